@@ -42,7 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     logger.addHandler(notes)
     logger.setLevel(logging.INFO)
     if argv is None:
-        signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # so that unfinished files are removed
+        _unwind_on_signals()
         warnings.filterwarnings("ignore", ".* created but never used")  # Amaranth's, after a refusal
     try:
         status = _run(list(sys.argv[1:] if argv is None else argv))
@@ -64,6 +64,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail("interrupted", 130)
     finally:
         logger.removeHandler(notes)
+
+
+def _unwind_on_signals() -> None:
+    """Leave by an exception when told to stop or when the terminal closes, so that unfinished files go."""
+    for name in ("SIGTERM", "SIGHUP"):
+        if (number := getattr(signal, name, None)) and signal.getsignal(number) == signal.SIG_DFL:  # nohup
+            signal.signal(number, lambda number, _: sys.exit(128 + number))
 
 
 def _run(words: list[str]) -> int:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import logging
 import lzma
 import re
@@ -17,6 +18,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from despread.boards.files import needing_temporary_room
 from despread.captures.arrays import read_array
 from despread.captures.raw import frequency
 from despread.captures.source import Rows, Source, counted
@@ -208,7 +210,7 @@ class _Spool:
     def __init__(self, blocks: Iterator[Rows]) -> None:
         self._blocks = blocks
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
-        weakref.finalize(self, self._file.close)
+        weakref.finalize(self, self._file.raw.close)  # with no flush, which fails again on a full disk
         self._end = 0
 
     def replay(self) -> Iterator[Rows]:
@@ -218,7 +220,12 @@ class _Spool:
             if position < self._end:
                 block = np.load(self._file)
             elif (block := next(self._blocks, None)) is not None:
-                np.save(self._file, block)
+                # In one write of our own: NumPy's loses the reason for a failure.
+                saved = io.BytesIO()
+                np.save(saved, block)
+                with needing_temporary_room():
+                    self._file.write(saved.getbuffer())
+                    self._file.flush()
                 self._end = self._file.tell()
             else:
                 return

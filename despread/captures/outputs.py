@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import errno
 import hashlib
 import json
 import math
@@ -21,7 +20,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from despread.boards.files import atomic_path
+from despread.boards.files import atomic_path, atomic_paths
 from despread.captures.capture import Capture, log
 from despread.captures.sigmf import DATA, META, beside, describes
 from despread.captures.source import BLOCK
@@ -97,15 +96,8 @@ def open_output(
         raise InputError(
             f"cannot tell the format of {path}; end its name in .npy, .csv, {META}, .wav or .f32"
         )
-    try:
-        with writer(output) as output._write:
-            yield output
-    except OSError as error:
-        if error.errno not in _DISK_ERRORS:
-            raise
-        raise InputError(
-            f"cannot write {path}: {error.strerror}; free some space or name another place"
-        ) from None
+    with writer(output) as output._write:
+        yield output
 
 
 @contextmanager
@@ -157,7 +149,7 @@ def _sigmf(output: Output) -> Iterator[_Write]:
     is_complex, digest = _paired(output.series), hashlib.sha512()
 
     # The data is put in place first, so that the metadata never names samples that are not there.
-    with _created(meta) as meta_file, _created(data) as data_file:
+    with atomic_paths(data, meta) as (data_path, meta_path), data_path.open("wb") as data_file:
 
         def write(samples: Ints) -> None:
             chunk = _cast(output, samples, dtype)
@@ -179,8 +171,7 @@ def _sigmf(output: Output) -> Iterator[_Write]:
         if output.center_frequency is not None:
             capture["core:frequency"] = output.center_frequency
         document = {"global": top, "captures": [capture], "annotations": []}
-        meta_file.write(json.dumps(document, indent=2).encode() + b"\n")
-        meta_file.flush()
+        meta_path.write_bytes(json.dumps(document, indent=2).encode() + b"\n")
 
 
 @contextmanager
@@ -270,7 +261,6 @@ def _cast(output: Output, samples: Ints, dtype: str) -> bytes:
     return cast.tobytes()
 
 
-_DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
 _SIGMF_TYPES = ((8, "i8", "i1"), (16, "i16_le", "<i2"), (32, "i32_le", "<i4"), (64, "f64_le", "<f8"))
 _WRITERS: dict[str, Callable[[Output], AbstractContextManager[_Write]]] = {
     ".npy": _npy,

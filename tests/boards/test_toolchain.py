@@ -1,5 +1,6 @@
 import os
 import re
+import resource
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -10,7 +11,6 @@ import pytest
 
 from despread import AllLag, BuildError, InputError, report, simulate, verilog
 from despread.boards import toolchain
-from despread.boards.files import atomic_path
 from despread.sim import compiler
 
 from support.toys import Comb
@@ -101,33 +101,46 @@ def test_a_machine_with_no_compiler_simulates(tmp_path, monkeypatch):
         assert simulate(Comb(depth=depth), [1, 2, 4], "compiled").outputs[2, 0] == 4 - (2, 1)[depth - 1]
 
 
-def test_the_cache_makes_a_thing_once_and_keeps_no_failure(tmp_path, monkeypatch):
+def test_a_file_that_a_tool_cut_short_is_neither_used_nor_kept(tmp_path, monkeypatch):
     monkeypatch.setenv("DESPREAD_CACHE", str(tmp_path))
-    made = []
+    design = "module m(input [999:0] a, output y); assign y = ^a; endmodule"
 
     def make(folder):
-        made.append(folder)
-        if len(made) == 1:
-            raise KeyboardInterrupt
-        return b"thing"
+        (folder / "m.v").write_text(design)
+        toolchain.yosys("read_verilog m.v; techmap; write_verilog out.v", folder)
+        return (folder / "out.v").read_bytes()
 
-    with pytest.raises(KeyboardInterrupt):
-        toolchain.cached(["a"], ".txt", make)
-    with ThreadPoolExecutor(4) as pool:
-        paths = list(pool.map(lambda _: toolchain.cached(["a"], ".txt", make), range(4)))
-    assert (len(made), {path.read_bytes() for path in paths}) == (2, {b"thing"})
-    assert toolchain.cached(["b"], ".txt", make) != paths[0]
+    toolchain.yosys("help", tmp_path)  # so that the limit does not meet Yosys's own first run
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    run = subprocess.run
+
+    def limited(*arguments, **options):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, before[1]))
+        return run(*arguments, **options)
+
+    with monkeypatch.context() as patch, pytest.raises(InputError, match=r"temporary files.*TMPDIR"):
+        patch.setattr(subprocess, "run", limited)
+        try:
+            toolchain.cached([design], ".v", make)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, before)
+    assert toolchain.cached([design], ".v", make).read_text().endswith("endmodule\n")
 
 
-def test_a_cache_that_cannot_be_made_is_done_without(tmp_path, monkeypatch):
-    (tmp_path / "file").touch()
-    monkeypatch.setenv("DESPREAD_CACHE", str(tmp_path / "file" / "cache"))
-    assert toolchain.cached(["a"], ".txt", lambda _: b"thing").read_bytes() == b"thing"
+def test_two_first_runs_of_a_tool_compile_it_once(tmp_path, monkeypatch):
+    monkeypatch.setenv("DESPREAD_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setenv("YOWASP_CACHE_DIR", str(tmp_path / "tools"))
+    logs, execute = [], subprocess.run
 
+    def logged(*arguments, **options):
+        logs.append((done := execute(*arguments, **options)).stdout)
+        return done
 
-def test_a_failed_write_leaves_the_old_file(tmp_path):
-    (tmp_path / "out.v").write_text("old")
-    with pytest.raises(KeyboardInterrupt), atomic_path(tmp_path / "out.v") as path:
-        path.write_text("half")
-        raise KeyboardInterrupt
-    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("out.v", "old")]
+    def solve(_):
+        with toolchain.workspace() as folder:
+            return toolchain.run("icepll", ["-i", "12", "-o", "48"], folder)
+
+    monkeypatch.setattr(subprocess, "run", logged)
+    with ThreadPoolExecutor(2) as pool:
+        assert all("48.000 MHz (achieved)" in log for log in pool.map(solve, range(2)))
+    assert sum("Preparing to run" in log for log in logs) == 1
