@@ -4,23 +4,26 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from bisect import bisect_left
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from itertools import pairwise
 from math import prod
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from despread.models.errors import InputError
+from despread.models.options import options_of
 from despread.models.spec import Engine, Outputs, Spec
-from despread.models.streams import Ints, Stream
+from despread.models.streams import Field, Ints, Stream
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MAX_STAGES = 32
 _MAX_INTERVAL = 1 << 24
+_MOST_LANES = 64
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +32,8 @@ class Composite(Spec):
 
     Each stage takes the output of the one before. Status fields that follow samples named `y` stop there.
     """
+
+    plots_its_stages: ClassVar[bool] = False
 
     @property
     @abstractmethod
@@ -121,33 +126,86 @@ class Chain(Composite):
         return {"stages": [stage.info() for stage in self.stages]}
 
     def plot(self, figure: Figure) -> None:
-        figure.set_figheight(figure.get_figheight() * len(self.stages))
-        parts: Any = figure.subfigures(len(self.stages), squeeze=False)
-        for stage, part in zip(self.stages, parts[:, 0], strict=True):
+        from matplotlib.figure import Figure
+
+        drawn: list[Spec] = []
+        for stage in self.stages:
+            drawn += stage.stages if isinstance(stage, Composite) and stage.plots_its_stages else [stage]
+        if isinstance(figure, Figure):  # a part of a figure has no size of its own
+            figure.set_figheight(figure.get_figheight() * len(drawn))
+        parts: Any = figure.subfigures(len(drawn), squeeze=False)
+        for stage, part in zip(drawn, parts[:, 0], strict=True):
             stage.plot(part)
 
 
 def _check_joint(source: Spec, sink: Spec) -> None:
     given, taken = source.output, sink.input
+
+    def refusal(gives: str, takes: str, fix: str) -> InputError:
+        fix = f"use {fix}" if fix else "no option of either mends that, so choose other cores"
+        return InputError(f"{source.name} gives {gives} and {sink.name} takes {takes}; {fix}")
+
     if given.complex != taken.complex:
-        kind, fix = ("complex", "give") if given.complex else ("real", "drop")
-        raise InputError(f"{source.name} gives {kind} samples; {fix} --complex for {sink.name}")
+        gives, takes = ("complex", "real") if given.complex else ("real", "complex")
+        raise refusal(f"{gives} samples", f"{takes} ones", _alike(source, sink, "complex"))
     for what in ("lanes", "channels"):
         if (count := getattr(given, what)) != getattr(taken, what):
-            raise InputError(f"{source.name} gives {count} {what}; use --{what} {count} for {sink.name}")
+            gives = f"{count} {what if count > 1 else what[:-1]}"
+            raise refusal(gives, str(getattr(taken, what)), _alike(source, sink, what))
     samples = [field for field in given.fields if field.name.startswith("y")] or list(given.fields)
     if len(given.fields) != len(taken.fields) != len(samples):
-        raise InputError(
-            f"{source.name} gives {len(samples)} values at a time and {sink.name} takes {len(taken.fields)}; "
-            "choose a readout or an output that is one series of samples"
-        )
+        fix = "a readout or an output that is one series of samples"
+        raise refusal(f"{len(samples)} values at a time", str(len(taken.fields)), fix)
     for out, into in zip(given.fields, taken.fields, strict=False):
-        if out.low < into.low or out.high > into.high or (out.width == 1) != (into.width == 1):
+        if not _fits(out, into):
             width = out.width + (not out.signed and out.width > 1)
-            raise InputError(
-                f"{source.name} gives {width}-bit samples and {sink.name} takes {into.width}-bit ones; "
-                f"use --out-width {into.width} for the first, or --width {width} for the second"
-            )
+            narrower = _fix(source, "out_width", [into.width], lambda new: _all_fit(new.output, taken))
+            wider = _fix(sink, "width", [width], lambda new: _all_fit(given, new.input))
+            fixes = [f"{fix} for the {who}" for fix, who in ((narrower, "first"), (wider, "second")) if fix]
+            raise refusal(f"{width}-bit samples", f"{into.width}-bit ones", ", or ".join(fixes))
+
+
+def _fits(out: Field, into: Field) -> bool:
+    return into.low <= out.low and out.high <= into.high and (out.width == 1) == (into.width == 1)
+
+
+def _all_fit(given: Stream, taken: Stream) -> bool:
+    return all(map(_fits, given.fields, taken.fields))
+
+
+def _alike(source: Spec, sink: Spec, what: str) -> str:
+    """The flag that makes two streams agree in `what`. The sink's comes first: it keeps the chain's input."""
+
+    def fix(spec: Spec, port: str, wanted: int) -> str:
+        values = [wanted]
+        if what == "lanes":  # a core that changes the rate counts the lanes of its faster side
+            in_proportion = getattr(spec, what, 1) * wanted // getattr(spec, port).lanes
+            values = [in_proportion, *range(wanted, _MOST_LANES + 1, wanted)]
+        return _fix(spec, what, values, lambda new: getattr(getattr(new, port), what) == wanted)
+
+    if flag := fix(sink, "input", getattr(source.output, what)):
+        return f"{flag} for the second"
+    flag = fix(source, "output", getattr(sink.input, what))
+    return flag and f"{flag} for the first"
+
+
+def _fix(spec: Spec, name: str, values: Iterable[int], mends: Callable[[Spec], bool]) -> str:
+    """The flag for the first of these values that the core accepts and that `mends` it; or nothing."""
+    options = {each.name: each for each in options_of(type(spec))}
+    if name not in options:
+        return ""
+    # What the core settled by itself may not suit the new value, and it would settle that anew.
+    unsettled = {key: each.default for key, each in options.items() if each.default in (None, "auto")}
+    for value in values:
+        for others in ({}, unsettled):
+            changes: dict[str, Any] = others | {name: value}
+            with suppress(InputError):
+                if mends(replace(spec, **changes)):
+                    flag = options[name].flag
+                    if isinstance(value, bool):
+                        return flag if value else f"--no-{flag[2:]}"
+                    return f"{flag} {value}"
+    return ""
 
 
 class _Stages(Engine):

@@ -42,6 +42,7 @@ class PskReceiver(Composite):
     """A receiver for bursts of BPSK or QPSK. Its defaults are the design that `despread demod` runs."""
 
     name = "psk-receiver"
+    plots_its_stages = True
 
     samples_per_symbol: float = option(
         64.0, "input samples per symbol; it need not be whole", low=2 * _LEAST_STEPS, high=1 << 20

@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+from despread import Chain, Cic, InputError, PskReceiver
+from despread.commands.core_flags import spec_from_words
+
+from support.toys import Comb
+
+CIC = "cic --order 2 --rate 4 --width 8"
+
+
+def test_a_chain_is_its_stages_in_turn():
+    first, second = Comb(keep=2), Comb(width=8, depth=2)
+    samples = np.random.default_rng(0).integers(-8, 8, 50)
+    assert np.array_equal(Chain(first, second).model(samples), second.model(first.model(samples)))
+    assert Chain(Chain(first), second) == Chain(first, second)
+
+
+def test_a_chain_that_would_lose_bits_is_refused():
+    with pytest.raises(InputError, match="--out-width 4 for the first, or --width 6"):
+        Chain(Comb(), Comb())
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "fix"),
+    [
+        ("agc --width 8", "carrier", "--complex for the first"),
+        (f"{CIC} --complex", "agc --no-complex", "--complex for the second"),
+        (CIC, "agc --complex", "--no-complex for the second"),
+        (f"{CIC} --lanes 8", "agc", "--lanes 4 for the first"),
+        (f"{CIC} --channels 2", "matched --code barker:7", "--channels 1 for the first"),
+        (f"{CIC} --complex", "gps-acquire", "--out-width 4 for the first"),
+        (
+            "cic-interpolator --order 2 --rate 4 --width 8 --lanes 4",
+            "cic-interpolator --order 2 --rate 2 --lanes 1",
+            "--lanes 8 for the second",
+        ),
+    ],
+)
+def test_a_refusal_names_a_flag_that_mends_the_chain(first, second, fix):
+    with pytest.raises(InputError, match=f"; use {fix}$"):
+        spec_from_words(f"{first} + {second}".split())
+    flag, _, who = fix.partition(" for the ")
+    mended = f"{first} {flag} + {second}" if who == "first" else f"{first} + {second} {flag}"
+    assert len(spec_from_words(mended.split()).stages) == 2
+
+
+def test_a_refusal_names_no_flag_where_none_helps():
+    with pytest.raises(InputError, match=r"; no option of either mends that, so choose other cores$"):
+        spec_from_words(f"{CIC} + multiplexed --code barker:7".split())
+
+
+def test_a_receiver_in_a_chain_is_drawn_stage_by_stage():
+    receiver = PskReceiver(width=10)
+    chain, figure = Chain(Cic(order=2, rate=2, width=8), receiver), Figure(figsize=(8, 3))
+    chain.plot(figure)
+    assert len(figure.subfigs) == 1 + len(receiver.stages) == figure.get_figheight() / 3
+    assert all(part.axes for part in figure.subfigs)
+
+
+def test_a_chain_draws_in_part_of_a_figure():
+    part = Figure().subfigures(2)[0]
+    Chain(Comb(), Comb(width=6)).plot(part)
+    assert len(part.subfigs) == 2
