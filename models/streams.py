@@ -158,7 +158,13 @@ class Stream:
             raise InputError(f"the samples have shape {array.shape}; give {wanted}")
         field = self.fields[0]
         if field.width == 1:
-            return (_integers(array, "a 1-bit sample", -1, 1) > 0).astype(np.int64).reshape(-1, parts)
+            values = _integers(array, "a 1-bit sample", -1, 1)
+            if _three_levels(values):
+                raise InputError(
+                    "a 1-bit sample is -1 or +1, or 0 or 1, and these have both -1 and 0; "
+                    "raise --width, or give only their signs"
+                )
+            return (values > 0).astype(np.int64).reshape(-1, parts)
         return _integers(array, f"a {field.width}-bit sample", field.low, field.high).reshape(-1, parts)
 
     def transfer(self, values: ArrayLike) -> Ints:
@@ -170,6 +176,11 @@ class Stream:
         for column, field in enumerate(self.fields):
             low = -1 if field.width == 1 else field.low
             row[column] = max(field.low, int(_integers(array[column], field.name, low, field.high)))
+        if self.lanes > 1 and self.fields[0].width == 1 and _three_levels(array):
+            raise InputError(
+                "a 1-bit value is -1 or +1, or 0 or 1, and these have both -1 and 0; "
+                "build the core with wider ones"
+            )
         return row
 
     @cached_property
@@ -191,6 +202,11 @@ class Stream:
 def levels(rows: Ints, width: int) -> Ints:
     """The numbers that field values stand for: with one bit, 1 is +1 and 0 is -1."""
     return 2 * rows - 1 if width == 1 else rows
+
+
+def _three_levels(values: NDArray[Any]) -> bool:
+    """Whether a 0 among these stands for nothing, which one bit cannot say, and not for -1."""
+    return bool((values < 0).any() and not values.all())
 
 
 def _whole_bytes(bits: int) -> int:

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from despread import Chain, InputError
+from despread import InputError
 from despread.models.scaling import Scaling, signed_width
 from despread.models.streams import Field, Stream
 
@@ -43,6 +43,18 @@ def test_one_bit_samples_are_signs_or_bits():
     )
 
 
+@pytest.mark.parametrize("samples", [[1, 0, -1], [0, -1], [1 - 1j, -1]])
+def test_a_zero_among_signs_is_refused(samples):
+    with pytest.raises(InputError, match="both -1 and 0"):
+        Stream.of("x", 1, complex=np.iscomplexobj(samples)).samples(samples)
+
+
+def test_a_zero_among_the_signs_of_a_side_transfer_is_refused():
+    with pytest.raises(InputError, match="both -1 and 0"):
+        Stream.of("c", 1, lanes=3).transfer([1, 0, -1])
+    assert Stream((Field("chip", 1, False), Field("last", 1, False))).transfer([-1, 0]).tolist() == [0, 0]
+
+
 @pytest.mark.parametrize(
     ("low", "high", "width"), [(-8, 7, 4), (-8, 8, 5), (-9, 0, 5), (0, 0, 2), (0, 2**18, 20)]
 )
@@ -58,18 +70,6 @@ def test_scaling_rounds_then_saturates(full_width, width, rounding, data):
     rounded = [round(Fraction(value, 2**shift)) if rounding == "even" else value >> shift for value in values]
     expected = [min(max(value, -(2 ** (width - 1))), 2 ** (width - 1) - 1) for value in rounded]
     assert Scaling(full_width, width, shift, rounding).apply(np.array(values)).tolist() == expected
-
-
-def test_a_chain_is_its_stages_in_turn():
-    first, second = Comb(keep=2), Comb(width=8, depth=2)
-    samples = np.random.default_rng(0).integers(-8, 8, 50)
-    assert np.array_equal(Chain(first, second).model(samples), second.model(first.model(samples)))
-    assert Chain(Chain(first), second) == Chain(first, second)
-
-
-def test_a_chain_that_would_lose_bits_is_refused():
-    with pytest.raises(InputError, match="--out-width 4 for the first, or --width 6"):
-        Chain(Comb(), Comb())
 
 
 @pytest.mark.parametrize("value", [2.5, "4", True, None, 0, 33])
