@@ -75,7 +75,7 @@ def loss(count: int) -> None:
         es_n0_db = _EB_N0_DB + 10 * np.log10(2 if modulation == "qpsk" else 1)
         x = psk.add_noise(sent * np.exp(2j * np.pi * 0.03 * np.arange(count)), es_n0_db, 1)
         alone = Carrier(width=8, modulation=modulation, bandwidth=bandwidth).model(quantize(x, 8, 32))
-        x = psk.add_noise(psk.shape(sent, 4, roll_off=0.5, clock_error=0.01), es_n0_db, 4)
+        x = psk.add_noise(psk.pulse_shape(sent, 4, roll_off=0.5, clock_error=0.01), es_n0_db, 4)
         capture = Capture.of(x, sample_rate=4)
         whole = demodulate(
             capture, 1, carrier=0.03, modulation=modulation, carrier_bandwidth=bandwidth

@@ -1,19 +1,18 @@
-"""Generated signals to try cores on, and the host's share of a receiver's front end."""
+"""Generated signals to try cores on."""
 
-from despread.captures import baseband, quantize
+from despread.captures import quantize
 from despread.models.gps_signal import gps_signal
 from despread.models.modulators import Modulator
 from despread.models.psk_bursts import Bursts
-from despread.models.psk_signals import add_noise, mer_db, random_symbols, shape
+from despread.models.psk_signals import add_noise, mer_db, pulse_shape, random_symbols
 
 __all__ = [
     "Bursts",
     "Modulator",
     "add_noise",
-    "baseband",
     "gps_signal",
     "mer_db",
+    "pulse_shape",
     "quantize",
     "random_symbols",
-    "shape",
 ]

@@ -8,7 +8,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from despread.models.psk_signals import add_noise, random_symbols, shape
+from despread.models.errors import InputError
+from despread.models.psk_signals import add_noise, pulse_shape, random_symbols
 
 _TAIL = 8  # symbols after the payload, and of silence at each end
 
@@ -32,12 +33,21 @@ class Bursts:
     offset: float = 0.0
     seed: int = 0
 
+    def __post_init__(self) -> None:
+        if self.modulation not in ("bpsk", "qpsk"):
+            raise InputError(f"bursts have no modulation {self.modulation!r:.40}; use bpsk or qpsk")
+        for name, least in (("count", 1), ("gap", 0), ("preamble", 0), ("payload", 1), ("seed", 0)):
+            if getattr(self, name) < least:
+                raise InputError(f"{name} is {getattr(self, name)}; give {least} or more")
+
     def samples(self, sample_rate: float, baud: float, carrier: float = 0.0) -> NDArray[np.complex128]:
         """The recording as I + jQ. Its real part is a real recording whose Es/N0 is 3 dB lower."""
+        if not (sample_rate > 0 and baud > 0):
+            raise InputError(f"the sample rate is {sample_rate} and the baud {baud}; give both above 0")
         rng, rate = np.random.default_rng(self.seed), sample_rate / baud
         parts = []
         for burst in range(self.count):
-            wave = shape(
+            wave = pulse_shape(
                 np.pad(self._symbols(burst), _TAIL),
                 rate,
                 roll_off=self.roll_off,

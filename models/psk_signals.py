@@ -1,7 +1,7 @@
 """Test signals for the synchronisers: PSK and QAM with root-raised-cosine pulses, and measures.
 
 symbols = random_symbols(1000, "qpsk", seed=1)
-x = add_noise(shape(symbols, 64, clock_error=0.01), es_n0_db=10, samples_per_symbol=64)
+x = add_noise(pulse_shape(symbols, 64, clock_error=0.01), es_n0_db=10, samples_per_symbol=64)
 """
 
 from __future__ import annotations
@@ -12,6 +12,9 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from despread.models.errors import InputError
+from despread.models.options import listed
+
 Modulation = Literal["bpsk", "qpsk", "qam16", "qam64"]
 
 BITS = {"bpsk": 1, "qpsk": 2, "qam16": 4, "qam64": 6}
@@ -21,6 +24,10 @@ _GRID = 64
 
 def random_symbols(count: int, modulation: Modulation = "bpsk", seed: int = 0) -> NDArray[np.complex128]:
     """Independent, equally likely symbols of unit mean power."""
+    if modulation not in BITS:
+        raise InputError(f"the modulation {modulation!r:.40} is unknown; use {listed(BITS)}")
+    if count < 0 or seed < 0:
+        raise InputError(f"the count is {count} and the seed {seed}; give 0 or more for each")
     rng = np.random.default_rng(seed)
     if modulation == "bpsk":
         return (2.0 * rng.integers(0, 2, count) - 1).astype(np.complex128)
@@ -35,7 +42,7 @@ def root_raised_cosine(f: ArrayLike, roll_off: float) -> NDArray[np.float64]:
     return np.asarray(np.where(slope < 1, np.cos(np.pi / 2 * slope), 0.0))
 
 
-def shape(
+def pulse_shape(
     symbols: ArrayLike,
     samples_per_symbol: float,
     *,
@@ -48,7 +55,16 @@ def shape(
     Symbol k peaks at sample (k + delay) * samples_per_symbol / (1 + clock_error). The symbols are
     taken to repeat, so a waveform of a whole number of samples can be played in a loop.
     """
-    spectrum = np.fft.fft(np.asarray(symbols))
+    sent = np.asarray(symbols)
+    if sent.ndim != 1 or not len(sent):
+        raise InputError(f"the symbols have shape {sent.shape}; give one or more, one per element")
+    if not 0 < samples_per_symbol < math.inf:
+        raise InputError(f"samples_per_symbol is {samples_per_symbol}; give a number above 0")
+    if not 0 < roll_off <= 1:
+        raise InputError(f"roll_off is {roll_off}; give more than 0 and at most 1")
+    if not abs(clock_error) < 1:
+        raise InputError(f"clock_error is {clock_error}; give a fraction, such as 0.01 for 1 %")
+    spectrum = np.fft.fft(sent)
     count = len(spectrum)
     bins = np.arange(-count + 1, count)
     padded = np.zeros(count * _GRID, np.complex128)
@@ -75,11 +91,6 @@ def mer_db(received: ArrayLike, sent: ArrayLike) -> float:
     y, a = np.asarray(received), np.asarray(sent)
     fit = np.vdot(a, y) / np.vdot(a, a) * a
     return float(10 * np.log10(np.sum(np.abs(fit) ** 2) / np.sum(np.abs(y - fit) ** 2)))
-
-
-def bit_error_rate(eb_n0_db: float) -> float:
-    """The theoretical rate of BPSK, and of Gray-coded QPSK."""
-    return math.erfc(math.sqrt(10 ** (eb_n0_db / 10))) / 2
 
 
 def loss_db(error_rate: float, eb_n0_db: float) -> float:

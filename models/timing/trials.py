@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from despread.models.modulators import Modulator
-from despread.models.psk_signals import BITS, Modulation, add_noise, mer_db, random_symbols, shape
+from despread.models.psk_signals import BITS, Modulation, add_noise, mer_db, pulse_shape, random_symbols
 from despread.models.spec import Outputs
 from despread.models.streams import Ints
 from despread.models.timing.spec import Timing
@@ -32,7 +32,7 @@ class Reception:
     def of(
         cls, spec: Timing, outputs: Outputs, sent: NDArray[Any], delay: float, clock_error: float
     ) -> Reception:
-        """Line up a core's outputs with the repeating symbols that `shape` was given."""
+        """Line up a core's outputs with the repeating symbols that `pulse_shape` was given."""
         # The CICs' delay is a number of samples. The later filters' stretches with the symbols.
         fixed = spec.delay - spec.design.fir_delay * spec.samples_per_symbol
         newest = (outputs.needs + 1) * spec.input.lanes - 1
@@ -92,7 +92,7 @@ def transmit(
     goes through an IF filter and a fourth-order bandpass modulator.
     """
     per_symbol = spec.samples_per_symbol / (1 + clock_error)
-    x: NDArray[Any] = shape(
+    x: NDArray[Any] = pulse_shape(
         sent, spec.samples_per_symbol, roll_off=spec.roll_off, delay=delay, clock_error=clock_error
     )
     if not spec.ddc_rate:
@@ -106,7 +106,7 @@ def transmit(
     if es_n0_db is not None:
         # Flat over the signal's band, and cut off not far beyond it.
         noise = add_noise(np.zeros(2 * len(sent), np.complex128), es_n0_db, 2, seed)
-        x += shape(noise, per_symbol / 2, roll_off=0.2)
+        x += pulse_shape(noise, per_symbol / 2, roll_off=0.2)
     return bandpass_bits(rms * x, spec.lanes)
 
 

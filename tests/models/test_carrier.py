@@ -1,3 +1,4 @@
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.signal import lfilter
 from despread.models.carrier import Carrier
 from despread.models.carrier.gear import Gear
 from despread.models.errors import InputError
-from despread.models.psk_signals import add_noise, bit_error_rate, loss_db, mer_db, random_symbols
+from despread.models.psk_signals import add_noise, loss_db, mer_db, random_symbols
 from despread.signals import quantize
 
 from forms.carrier import form
@@ -137,7 +138,7 @@ def test_the_loss_against_an_ideal_carrier(modulation, bandwidth, most):
     y, sent = y[2000:], sent[2000:]
     y = y * max((1, 1j, -1, -1j), key=lambda turn: np.vdot(sent, y * turn).real)
     wrong = [(part(y) >= 0) != (part(sent) > 0) for part in (np.real, np.imag)[: spec.points // 2]]
-    assert np.mean(wrong) > bit_error_rate(eb_n0 + 0.3)
+    assert np.mean(wrong) > math.erfc(math.sqrt(10 ** ((eb_n0 + 0.3) / 10))) / 2
     assert loss_db(np.mean(wrong), eb_n0) < most
 
 

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from despread.models.errors import InputError
-from despread.models.psk_signals import loss_db, mer_db, random_symbols, shape
+from despread.models.psk_signals import loss_db, mer_db, pulse_shape, random_symbols
 from despread.models.timing import Timing
 from despread.models.timing.fir import Fir
 from despread.models.timing.pulse import digits
@@ -23,7 +23,7 @@ def test_the_test_signal_has_root_raised_cosine_pulses():
     pulse = (np.sin(np.pi * t * (1 - b)) + 4 * b * t * np.cos(np.pi * t * (1 + b))) / (
         np.pi * t * (1 - (4 * b * t) ** 2)
     )
-    x = shape(np.arange(512) == 20, 10, roll_off=b, delay=0.3, clock_error=0.01)
+    x = pulse_shape(np.arange(512) == 20, 10, roll_off=b, delay=0.3, clock_error=0.01)
     assert np.abs(x[:640] - pulse).max() < 5e-4
 
 
@@ -137,7 +137,7 @@ def measured_bandwidth(core, rms, turn=0.0):
     """BnT is half the energy of the closed loop's impulse response, found here from steps in the timing."""
     period, jump, count = 256, 0.1, 256 * 36
     sent, steps = random_symbols(count, "bpsk", 1), round(core.samples_per_symbol)
-    early, late = (shape(sent, steps, roll_off=core.roll_off, delay=d) for d in (0.3, 0.3 + jump))
+    early, late = (pulse_shape(sent, steps, roll_off=core.roll_off, delay=d) for d in (0.3, 0.3 + jump))
     x = np.where(np.arange(len(early)) // (steps * period) % 2, late, early) * np.exp(1j * turn)
     needs = core.engine().feed(quantize(x, core.width, rms / 2**0.5)).needs
     phase = (needs - needs[0]) / steps - np.arange(len(needs))
@@ -212,7 +212,7 @@ def test_the_error_output_is_the_lateness_in_the_datasheets_unit():
 
 def test_a_carrier_offset_does_not_stop_lock():
     sent = random_symbols(1024, "qpsk")
-    x = shape(sent, 16, clock_error=0.01) * np.exp(
+    x = pulse_shape(sent, 16, clock_error=0.01) * np.exp(
         2j * np.pi * 0.03 / 16 * np.arange(round(1024 * 16 / 1.01))
     )
     run = Reception.of(CORE, CORE.engine().feed(quantize(x, 8, 30)), sent, 0, 0.01)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from despread import plots
-from despread.models.psk_signals import mer_db, random_symbols, shape
+from despread.models.psk_signals import mer_db, pulse_shape, random_symbols
 from despread.models.timing import Timing
 from despread.models.timing.trials import Reception, bandpass_bits
 from despread.papers import Claim
@@ -65,7 +65,7 @@ def _received(sent: NDArray[np.complex128], interferer: float) -> Reception:
     core = replace(core, threshold=0.2 * core.gain * _AMPLITUDE / 2 / 2**17)
     # A quarter of a symbol from where the loop starts.
     delay = 0.25 - core.delay / core.samples_per_symbol
-    x = _AMPLITUDE * shape(sent, 2 * _OSR, roll_off=0.5, delay=delay, clock_error=-_ALPHA)
+    x = _AMPLITUDE * pulse_shape(sent, 2 * _OSR, roll_off=0.5, delay=delay, clock_error=-_ALPHA)
     turns = 2j * np.pi * np.arange(len(x)) / (2 * _OSR)
     bits = bandpass_bits(x * np.exp(1j * _PHASE + _OFFSET * turns) + interferer * np.exp(_TONE * turns), 1)
     mixed = (2 * bits - 1) * np.resize([[1, 0], [0, -1], [-1, 0], [0, 1]], (len(bits), 2))
