@@ -1,7 +1,7 @@
 """The peak readout.
 
 lanes ─▶ magnitude ─┬─▶ tournament ──────────────────▶ running maximum ─▶ magnitude, index
-                    └─▶ above threshold, not rising ─▶ earliest ────────▶ first, found
+                    └─▶ local maximum over threshold ─▶ earliest ───────▶ first, found
 """
 
 from __future__ import annotations
@@ -28,15 +28,23 @@ class PeakReadout(Pipeline[Peak]):
         chosen = delayed_flag(m, measured, 2 * tree_depth(lanes))
         window = _Window(m, delayed_flag(m, chosen), spec.window, lanes)
 
-        fields = []
+        fields, open_ends = [], []
         for series in range(len(spec.series)):
             magnitudes = values[series :: len(spec.series)]
             greatest, lane = tournament(m, magnitudes)
             best, take = running_maximum(m, greatest, chosen, window.valid, window.start)
             index = window.position(m, register(m, lane), take)
-            first, found = _first_arrival(m, magnitudes, measured, spec.threshold, window)
+            first, found, climbing, overtaken = _first_arrival(
+                m, magnitudes, measured, spec.threshold, window
+            )
+            if spec.wide:
+                first, found = Mux(delayed(m, overtaken, window.latency), 0, first), found & ~overtaken
             fields += [delayed(m, best, window.latency), index, first, delayed(m, found, window.latency)]
-        self.emit(m, delayed_flag(m, window.valid & window.last, 1 + window.latency), fields)
+            open_ends.append(climbing)
+        due = delayed_flag(m, window.valid & window.last)
+        if spec.wide:  # the registers hold a window's readout through the clock of the next transfer
+            due = Mux(window.start & Cat(open_ends).any(), window.valid, due)
+        self.emit(m, delayed_flag(m, due, window.latency), fields)
         return m
 
 
@@ -68,12 +76,21 @@ class _Window:
 
 def _first_arrival(
     m: Module, magnitudes: Sequence[Value], valid: Value, threshold: int, window: _Window
-) -> tuple[Value, Value]:
-    """Where the window's first local maximum at or above the threshold lies, and whether there is one."""
+) -> tuple[Value, Value, Value, Value]:
+    """Where the window's first local maximum at or above the threshold lies, and whether there is one.
+
+    Then whether it is the last sample so far, and whether the transfer now coming in exceeds it.
+    """
     lanes, depth = len(magnitudes), tree_depth(len(magnitudes))
     before = [previous(m, magnitudes[-1], valid), *magnitudes[:-1]]
     rises = [exceeds(m, value, previous) for value, previous in zip(magnitudes, before, strict=True)]
-    hits = [register(m, value >= threshold, name="above") for value in magnitudes]
+    # The first sample after a reset has none before it, and counts as a rise.
+    primed = Signal()
+    m.d.sync += primed.eq(primed | delayed_flag(m, valid))
+    hits = [
+        register(m, value >= threshold, name="above") & risen
+        for value, risen in zip(magnitudes, [rises[0] | ~primed, *rises[1:]], strict=True)
+    ]
     hits[:-1] = [hit & ~rise for hit, rise in zip(hits, rises[1:], strict=False)]
     # The last lane's successor is still to come, so an arrival there is marked as one that may yet move on.
     tags = [Cat(Const(lane, depth), lane == lanes - 1) for lane in range(lanes)]
@@ -87,4 +104,4 @@ def _first_arrival(
     move = window.start | (hit & ~found) | (climbing & rise)
     with m.If(window.valid):
         m.d.sync += [found.eq(hit | (found & ~window.start)), climbing.eq(move & hit & tag[-1])]
-    return window.position(m, tag[:-1], window.valid & move), found
+    return window.position(m, tag[:-1], window.valid & move), found, climbing, climbing & rise

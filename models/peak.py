@@ -25,6 +25,10 @@ class Peak(Spec):
     - `found`: whether there was one.
 
     `source` has a field, or I and Q, for each of `series` in each lane.
+
+    A local maximum exceeds the sample before it, in whichever window, and is not exceeded by the next. A
+    window's last sample counts as one without that second test, unless peaks are `wide`: then a window
+    whose arrival lies there waits for the next sample, and drops the arrival if that one is greater.
     """
 
     name = "peak"
@@ -33,6 +37,7 @@ class Peak(Spec):
     window: int
     threshold: int
     series: tuple[str, ...] = ("",)
+    wide: bool = False
 
     def _validate(self) -> None:
         lanes, most = self.source.lanes, (1 << self.magnitude_width) - 1
@@ -74,7 +79,13 @@ class Peak(Spec):
     @property
     def latency(self) -> int:
         lanes = self.source.lanes
-        return self.magnitude_latency + 2 * (lanes - 1).bit_length() + 2 + (lanes.bit_count() > 1)
+        clocks = self.magnitude_latency + 2 * (lanes - 1).bit_length() + 2 + (lanes.bit_count() > 1)
+        return clocks - self.spread
+
+    @property
+    def spread(self) -> int:
+        """A window that has waited leaves a clock sooner, before the next one takes its registers."""
+        return int(self.wide)
 
     @property
     def output_rate(self) -> Fraction:
@@ -97,42 +108,64 @@ class _PeakEngine(Engine):
     def __init__(self, spec: Peak) -> None:
         self._spec = spec
         self._filled = 0
-        # The window so far, for each series: its readout, and its last magnitude.
+        # For each series: the readout of the window so far, and the last magnitude.
         self._readout = np.zeros((len(spec.series), 4), np.int64)
-        self._last = np.zeros(len(spec.series), np.int64)
+        self._last = np.full((len(spec.series), 1), -1, np.int64)
+        self._waiting = np.empty((0, *self._readout.shape), np.int64)
 
     def feed(self, rows: Ints) -> Outputs:
         spec, window = self._spec, self._spec.window
         values = magnitude(rows[:, 0::2], rows[:, 1::2]) if spec.source.complex else abs(rows)
         values = values.reshape(-1, len(spec.series)).T
-        count = values.shape[1]
-        ends = np.arange(window - self._filled, count + 1, window)
-        if not len(ends):
-            self._extend(values)
-            return Outputs.none(spec.output)
-        self._extend(values[:, : ends[0]])
-        whole = self._read(values[:, ends[0] : ends[-1]].reshape(len(values), -1, window))
-        readouts = np.concatenate([self._readout[:, None], whole], axis=1)
-        self._filled = 0
-        if ends[-1] < count:
-            self._extend(values[:, ends[-1] :])
-        return Outputs(readouts.transpose(1, 0, 2).reshape(len(ends), -1), ends // spec.source.lanes - 1)
+        samples = np.stack([values, np.diff(values, prepend=self._last) > 0])
+        self._last = values[:, -1:].copy()
+        ends = np.arange(window - self._filled, values.shape[1] + 1, window)
+        readouts = self._close(samples, ends)
+        if spec.wide:
+            return self._confirmed(readouts, ends, rises=samples[1].T)
+        return Outputs(readouts.reshape(-1, len(spec.output.fields)), ends // spec.source.lanes - 1)
 
-    def _read(self, values: Ints) -> Ints:
+    def _close(self, samples: Ints, ends: Ints) -> Ints:
+        """The readouts of the windows that end here. `samples` is the magnitudes, then whether each rose."""
+        if not len(ends):
+            self._extend(samples)
+            return self._waiting[:0]
+        self._extend(samples[..., : ends[0]])
+        whole = samples[..., ends[0] : ends[-1]].reshape(*samples.shape[:2], -1, self._spec.window)
+        readouts = np.concatenate([self._readout[:, None], self._read(whole)], axis=1)
+        self._filled = 0
+        if ends[-1] < samples.shape[-1]:
+            self._extend(samples[..., ends[-1] :])
+        return readouts.transpose(1, 0, 2)
+
+    def _confirmed(self, readouts: Ints, ends: Ints, rises: Ints) -> Outputs:
+        """Hold back each window whose arrival is its last sample, until the next sample has come."""
+        spec = self._spec
+        readouts, ends = np.concatenate([self._waiting, readouts]), np.pad(ends, (len(self._waiting), 0))
+        at_end = (readouts[..., 2] == spec.window - 1) & (readouts[..., 3] == 1)
+        waits = at_end.any(axis=1)
+        ready = ~waits | (ends < len(rises))
+        self._waiting = readouts[~ready]
+        readouts[at_end & (rises[np.minimum(ends, len(rises) - 1)] == 1), 2:] = 0
+        needs = ends // spec.source.lanes - 1 + waits
+        return Outputs(readouts[ready].reshape(-1, len(spec.output.fields)), needs[ready], 1 - waits[ready])
+
+    def _read(self, samples: Ints) -> Ints:
         """The four fields of each window, which lies along the last axis."""
-        arrival = values >= self._spec.threshold
-        arrival[..., :-1] &= values[..., 1:] <= values[..., :-1]
+        values, rises = samples
+        arrival = (values >= self._spec.threshold) & (rises == 1)
+        arrival[..., :-1] &= rises[..., 1:] == 0
         return np.stack([values.max(-1), values.argmax(-1), arrival.argmax(-1), arrival.any(-1)], axis=-1)
 
-    def _extend(self, values: Ints) -> None:
+    def _extend(self, samples: Ints) -> None:
         """Add samples to the unfinished window."""
-        old, new = self._readout, self._read(values)
+        old, new = self._readout, self._read(samples)
         if self._filled:
             new[:, 1:3] += self._filled
-            still_rising = (old[:, 2] == self._filled - 1) & (values[:, 0] > self._last)
+            still_rising = (old[:, 2] == self._filled - 1) & (samples[1, :, 0] == 1)
             stays = (new[:, 3] == 0) | ((old[:, 3] == 1) & ~still_rising)
             new[stays, 2:] = old[stays, 2:]
             lower = new[:, 0] <= old[:, 0]
             new[lower, :2] = old[lower, :2]
-        self._readout, self._last = new, values[:, -1]
-        self._filled += values.shape[1]
+        self._readout = new
+        self._filled += samples.shape[-1]

@@ -197,7 +197,8 @@ class Multiplexed(Scaled):
 
         counts = _BeforePeak(**replace(self, readout="full", bipolar=True, window=None).parameters)
         window = self.window or -(-self.length // self.lanes) * self.lanes
-        return Chain(counts, Peak(source=counts.output, window=window, threshold=self.match_level))
+        wide = self.samples_per_chip > 1
+        return Chain(counts, Peak(source=counts.output, window=window, threshold=self.match_level, wide=wide))
 
     @cached_property
     def input(self) -> Stream:
@@ -237,6 +238,10 @@ class Multiplexed(Scaled):
             return self.peak_chain.latency
         readout = 2 if self.readout == "detect" else self.bipolar + self.output_scaling.latency
         return stages.FRONT + self.count_clocks + readout
+
+    @property
+    def spread(self) -> int:
+        return self.peak_chain.spread if self.readout == "peak" else 0
 
     @property
     def interval(self) -> int:

@@ -162,7 +162,11 @@ class Correlator(Composite, Scaled):
             threshold = min(self.threshold_for(self.false_alarm), (1 << self._scaling.width) - 1)
         window = self.window or -(-self.length // self.lanes) * self.lanes
         return correlate, Peak(
-            source=correlate.output, window=window, threshold=threshold, series=(*self.codes,)
+            source=correlate.output,
+            window=window,
+            threshold=threshold,
+            series=(*self.codes,),
+            wide=self.samples_per_chip > 1,
         )
 
     @property

@@ -15,23 +15,25 @@ from support.correlators import readout
 from support.ordeal import ROUGH, ordeal
 
 
-@settings(max_examples=25)
+@settings(max_examples=40)
 @given(
     st.sampled_from([1, 1, 2, 3, 4, 5, 8]),
     st.integers(1, 5),
     st.sampled_from([(2, True), (4, True), (6, True), (2, False), (4, False)]),
     st.booleans(),
     st.floats(0, 1),
+    st.booleans(),
 )
-def test_the_readout_equals_its_definition(lanes, transfers, shape, complex, level):
+def test_the_readout_equals_its_definition(lanes, transfers, shape, complex, level, wide):
     width, signed = shape
     source = Stream.of("y", width, lanes=lanes, complex=complex, signed=signed)
-    spec = Peak(source=source, window=lanes * transfers, threshold=int(level * source.fields[0].high))
+    threshold = int(level * source.fields[0].high)
+    spec = Peak(source=source, window=lanes * transfers, threshold=threshold, wide=wide)
     rows = source.random(np.random.default_rng(1), 60)
     values = magnitude(*rows.reshape(-1, 2).T) if complex else abs(rows).ravel()
     for traffic in (Traffic(), ROUGH):
         outputs = simulate(spec, rows, "amaranth", traffic=traffic).outputs
-        assert np.array_equal(outputs, readout(values.tolist(), spec.window, spec.threshold))
+        assert np.array_equal(outputs, readout(values.tolist(), spec.window, threshold, wide))
     assert ordeal(Form(spec, transfers=20), "amaranth") > 0
 
 

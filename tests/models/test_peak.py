@@ -21,11 +21,12 @@ def test_the_magnitude_is_within_three_percent_at_every_phase():
     st.integers(1, 9),
     st.integers(0, 5),
     st.integers(1, 11),
+    st.booleans(),
 )
-def test_any_pieces_give_the_definition(values, window, threshold, piece):
-    model = Peak(source=Stream.of("y", 3), window=window, threshold=threshold).start()
+def test_any_pieces_give_the_definition(values, window, threshold, piece, wide):
+    model = Peak(source=Stream.of("y", 3), window=window, threshold=threshold, wide=wide).start()
     rows = np.concatenate([model.feed(values[at : at + piece]) for at in range(0, len(values), piece)])
-    assert np.array_equal(rows, readout([abs(value) for value in values], window, threshold))
+    assert np.array_equal(rows, readout([abs(value) for value in values], window, threshold, wide))
 
 
 @pytest.mark.parametrize(

@@ -28,11 +28,13 @@ def worst_case(spec, codes, rng):
     return np.stack([d, d[::-1]], axis=1) if spec.complex else d
 
 
-def readout(magnitudes, window, threshold):
-    """Magnitude, index, first arrival and its flag, for each whole window."""
-    rows = []
+def readout(magnitudes, window, threshold, wide=False):
+    """Magnitude, index, first arrival and its flag, for each whole window that the samples decide."""
+    rows, padded = [], [-1, *magnitudes, -1]
     for start in range(0, len(magnitudes) - window + 1, window):
-        m = [*magnitudes[start : start + window], -1]
-        arrivals = [n for n in range(window) if m[n] >= threshold and m[n] >= m[n + 1]]
-        rows.append([max(m), m.index(max(m)), arrivals[0] if arrivals else 0, bool(arrivals)])
+        before, *m, after = padded[start : start + window + 2]
+        around = zip([before, *m], m, [*m[1:], after if wide else -1], strict=False)
+        arrivals = [n for n, (left, x, right) in enumerate(around) if left < x >= max(right, threshold)]
+        if not (wide and after < 0 and arrivals == [window - 1]):
+            rows.append([max(m), m.index(max(m)), arrivals[0] if arrivals else 0, bool(arrivals)])
     return np.array(rows, np.int64).reshape(-1, 4)
