@@ -89,10 +89,13 @@ class AgcPipeline(Pipeline[Agc]):
             lost = word[max(0, len(word) - 1 - (1 << bit)) :]
             fits = lost.all() | ~lost.any() if 1 << bit < len(word) else ~word.any()
             over = register(m, over | (exponent[bit] & ~fits), name="over")
-            word = register(m, Mux(exponent[bit], word.shift_left(1 << bit), word), word.shape())
+            shifted = Mux(exponent[bit], word.shift_left(1 << bit), word)
+            word = register(m, shifted, word.shape())
             sign, exponent = register(m, sign), register(m, exponent[:bit], unsigned(bit))
 
-        rounded = register(m, word[shift:].as_signed() + word[shift - 1], name="rounded")
+        # A large gain has few fraction bits, so ties are common, and rounding them all up would leave DC.
+        breaks_tie = register(m, shifted[: shift - 1].any() | shifted[shift], name="breaks_tie")
+        rounded = register(m, word[shift:].as_signed() + (word[shift - 1] & breaks_tie), name="rounded")
         sign, over = register(m, sign), register(m, over)
         limit = Cat((~sign).replicate(spec.out_width - 1), sign).as_signed()
         return register(m, Mux(over, limit, saturated(rounded, spec.out_width)), signed(spec.out_width))
