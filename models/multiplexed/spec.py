@@ -44,6 +44,7 @@ class Multiplexed(Scaled):
     blanks_start: ClassVar[bool] = False
 
     code: str = code_option(help="the reference, such as hex:1acffc1d; chips of 0 are not compared")
+    width: int = option(1, "bits of a sample: only 1")
     lanes: int = option(1, "bits per transfer", low=1, high=32)
     bit_order: Literal["lsb-first", "msb-first"] = option("lsb-first", "where tdata has its earliest lane")
     complex: bool = option(False, "take I and Q bits side by side")
@@ -76,6 +77,10 @@ class Multiplexed(Scaled):
     sharing: bool = option(True, "share logic among taps and lanes; without it, the textbook adder trees")
 
     def _validate(self) -> None:
+        if self.width != 1:
+            raise InputError(
+                f"multiplexed compares single bits, not samples of {self.width}; use --width 1, or matched"
+            )
         self._check_code()
         if self.load == "auto":
             self._settle("load", _ONLY_LOAD.get(self.form, "parallel"))

@@ -119,6 +119,12 @@ def test_a_threshold_is_in_the_unit_of_the_output():
     ]
 
 
+def test_the_options_of_a_one_bit_matched_filter_serve_here_too(cli):
+    flags = f"--code {MARKER} --width 1 --lanes 4 --json"
+    assert cli(f"info multiplexed {flags}").json["input"] == cli(f"info matched {flags}").json["input"]
+    assert cli(f"info cic --order 1 --rate 2 --width 4 + multiplexed --code {MARKER}").refused("matched")
+
+
 def test_the_longest_code_has_finite_figures():
     sheet = Multiplexed(code="golay:a4096", false_alarm=1e-12, bit_error_rate=0.4).datasheet()
     assert 1e-12 > sheet["false_alarm"] > 5e-13
@@ -131,6 +137,7 @@ def test_the_longest_code_has_finite_figures():
     [
         ({"code": "golay:a8192"}, "at most 4096"),
         ({"samples_per_chip": 129}, "at most 4096"),
+        ({"width": 4}, "--width 1, or matched"),
         ({"lanes": 33}, "1 to 32"),
         ({"code": "sine:8,1,3"}, "matched"),
         ({"mask": "bits:11"}, "code's 32"),
