@@ -1,8 +1,8 @@
 """A BPSK or QPSK receiver, from IF samples to soft symbols, with no multiplier block.
 
     x ── ddc ── agc ── timing ── carrier ── I, Q, frequency, lock
-             16     8          8
-              bits
+             16     8     │    8 bits
+                          └────────────── timing_lock
 
 The AGC comes first so that all behind it is narrow. Timing comes before the carrier because its detector
 needs no carrier phase, which leaves the carrier loop one sample, and many clocks, for each symbol.
@@ -17,6 +17,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
+
 from despread.models.agc import BLOCK, Agc
 from despread.models.carrier import Carrier
 from despread.models.chain import Chain, Composite
@@ -24,6 +26,8 @@ from despread.models.cic.rules import MAX_RATE
 from despread.models.ddc import Ddc
 from despread.models.errors import InputError
 from despread.models.options import option
+from despread.models.spec import Engine, Outputs
+from despread.models.streams import Field, Ints, Stream
 from despread.models.timing import Timing
 
 if TYPE_CHECKING:
@@ -176,6 +180,19 @@ class PskReceiver(Composite):
         return self.ddc, self.agc, self.timing, self.carrier
 
     @property
+    def before_carrier(self) -> Chain:
+        return Chain(self.ddc, self.agc, self.timing)
+
+    @property
+    def output(self) -> Stream:
+        """BPSK holds the carrier loop at any symbol rate, so that loop's `lock` alone would not do."""
+        stream = self.carrier.output
+        return replace(stream, fields=(*stream.fields, Field("timing_lock", 1, signed=False)))
+
+    def engine(self) -> Engine:
+        return _Engine(self)
+
+    @property
     def delay(self) -> float:
         """Input samples from the instant at which a symbol is taken to the last input that it needs."""
         return self.timing.delay * self.decimation + self.order * (self.decimation - 1) / 2
@@ -191,6 +208,19 @@ class PskReceiver(Composite):
 
     def plot(self, figure: Figure) -> None:
         Chain(*self.stages).plot(figure)
+
+
+class _Engine(Engine):
+    def __init__(self, spec: PskReceiver) -> None:
+        self._output = spec.output
+        self._timing, self._carrier = spec.before_carrier.engine(), spec.carrier.engine()
+
+    def feed(self, rows: Ints) -> Outputs:
+        timed = self._timing.feed(rows)
+        if not len(timed.values):
+            return Outputs.none(self._output)
+        turned = self._carrier.feed(timed.values[:, :2])
+        return replace(timed, values=np.column_stack([turned.values, timed.values[:, -1]]))
 
 
 @contextmanager

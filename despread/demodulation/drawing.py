@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from despread.demodulation.front_end import FrontEnd
+from despread.demodulation.front_end import FrontEnd, Times
 from despread.demodulation.result import BLOCK, Demodulation
-from despread.models.chain import Chain
 from despread.models.psk_receiver import PskReceiver
 
 if TYPE_CHECKING:
@@ -22,18 +21,11 @@ _EYE_BLOCKS = 4
 _EYE_SPAN = np.linspace(-1, 1, 33)
 
 
-class _Timing(NamedTuple):
-    """For each symbol: when it was taken, in nominal symbols, and the loop's lock flag."""
-
-    instants: NDArray[np.float64]
-    lock: NDArray[Any]
-
-
 def draw(figure: Figure, result: Demodulation, front_end: FrontEnd) -> None:
-    timing = _timing(result.receiver, front_end)
+    instants = _instants(result.receiver, front_end)
     axes = figure.subplot_mosaic("ce;tt;ff", height_ratios=[2, 1, 1])
     count = len(result.outputs)
-    if count < BLOCK or count != len(timing.instants):  # too short to show, or the hardware lost count
+    if count < BLOCK or count != len(instants):  # too short to show, or the hardware lost count
         figure.suptitle(f"{count} symbols")
         return
     mer = "no lock" if result.mer_db is None else f"MER {result.mer_db:.1f} dB"
@@ -42,21 +34,19 @@ def draw(figure: Figure, result: Demodulation, front_end: FrontEnd) -> None:
         f"around {result.carrier_hz:.10g} Hz: {count} symbols, {mer}"
     )
     _constellation(axes["c"], result)
-    _eye(axes["e"], result, front_end, timing)
-    _loops(axes["t"], axes["f"], result, timing)
+    _eye(axes["e"], result, front_end, instants)
+    _loops(axes["t"], axes["f"], result, instants)
 
 
-def _timing(receiver: PskReceiver, front_end: FrontEnd) -> _Timing:
-    """The timing loop's status stops inside the receiver, so its model is run again to show it."""
-    engine = Chain(receiver.ddc, receiver.agc, receiver.timing).engine()
-    found, fed = [], 0
+def _instants(receiver: PskReceiver, front_end: FrontEnd) -> Times:
+    """When each symbol was taken, in nominal symbols. No output says, so the model is run again."""
+    engine = receiver.before_carrier.engine()
+    newest, fed = [], 0
     for samples in front_end.samples(receiver):
         outputs = engine.feed(samples.reshape(-1, len(receiver.input.fields)))
-        newest = fed + (outputs.needs + 1) * receiver.lanes - 1
-        found.append(np.column_stack([newest, outputs.values[:, -1]]))
+        newest.append(fed + (outputs.needs + 1) * receiver.lanes - 1)
         fed += len(samples)
-    newest, lock = np.concatenate(found).T
-    return _Timing((newest - receiver.delay) / receiver.samples_per_symbol, lock)
+    return np.asarray((np.concatenate(newest) - receiver.delay) / receiver.samples_per_symbol)
 
 
 def _constellation(axes: Axes, result: Demodulation) -> None:
@@ -71,14 +61,14 @@ def _constellation(axes: Axes, result: Demodulation) -> None:
     axes.legend(loc="upper right", markerscale=4)
 
 
-def _eye(axes: Axes, result: Demodulation, front_end: FrontEnd, timing: _Timing) -> None:
+def _eye(axes: Axes, result: Demodulation, front_end: FrontEnd, instants: Times) -> None:
     """The recording behind a matched filter, cut at the hardware's instants and turned by its carrier."""
     quality = np.nan_to_num(result.block_mer_db, nan=-99)
     blocks = min(_EYE_BLOCKS, len(quality))
     first = BLOCK * int(np.convolve(quality, np.ones(blocks), "valid").argmax())
     chosen = slice(first, first + blocks * BLOCK)
 
-    times = timing.instants[chosen, None] + _EYE_SPAN
+    times = instants[chosen, None] + _EYE_SPAN
     traces = front_end.wave(times, result.receiver.roll_off)
     traces *= np.exp(-2j * np.pi * result.offset_hz[chosen, None] / result.baud * _EYE_SPAN)
     symbols, centres = result.symbols[chosen] @ [1, 1j], traces[:, len(_EYE_SPAN) // 2]
@@ -89,20 +79,20 @@ def _eye(axes: Axes, result: Demodulation, front_end: FrontEnd, timing: _Timing)
     axes.margins(x=0)
 
 
-def _loops(clock: Axes, carrier: Axes, result: Demodulation, timing: _Timing) -> None:
-    size = max(BLOCK // 2, len(timing.instants) // _MOST_POINTS)
+def _loops(clock: Axes, carrier: Axes, result: Demodulation, instants: Times) -> None:
+    size = max(BLOCK // 2, len(instants) // _MOST_POINTS)
 
     def means(values: NDArray[Any]) -> NDArray[np.float64]:
         return np.asarray(values[: len(values) // size * size].reshape(-1, size).mean(axis=1))
 
-    instants = means(timing.instants)
-    seconds = instants / result.baud
-    clock.plot(seconds, 100 * (size / np.gradient(instants) - 1), linewidth=1)
+    middles = means(instants)
+    seconds = middles / result.baud
+    clock.plot(seconds, 100 * (size / np.gradient(middles) - 1), linewidth=1)
     clock.set(title="Timing loop (shaded in lock)", ylabel="symbol rate error, %")
     carrier.plot(seconds, result.carrier_hz + means(result.offset_hz), linewidth=1)
     carrier.set(title="Carrier loop (shaded in lock)", ylabel="carrier, Hz", xlabel="seconds")
     carrier.sharex(clock)
-    for axes, lock in ((clock, timing.lock), (carrier, result.lock)):
+    for axes, lock in ((clock, result.outputs[:, 4]), (carrier, result.outputs[:, 3])):
         axes.fill_between(
             seconds,
             0,

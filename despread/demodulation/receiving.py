@@ -75,8 +75,7 @@ def demodulate(
             progress(len(samples) / (front_end.symbols * receiver.samples_per_symbol + receiver.delay))
         outputs = np.concatenate([*blocks, core.finish().astype(np.int32)])
         result = Demodulation(receiver, baud, coarse.hz, outputs)
-        if not result.lock.any():
-            capture.note("the receiver never locked; check --baud, --carrier and --modulation")
+        _note_lost_lock(capture, result)
         if file:
             file.write(result.symbols.astype(np.int64))
         if plot is not None:
@@ -86,6 +85,17 @@ def demodulate(
                 draw(figure, result, front_end)
     core.check()
     return result
+
+
+def _note_lost_lock(capture: Capture, result: Demodulation) -> None:
+    carrier, both = int(result.outputs[:, 3].sum()), int(result.lock.sum())
+    if not carrier:
+        capture.note("the receiver never locked; check --baud, --carrier and --modulation")
+    elif both < carrier / 2:
+        capture.note(
+            f"the timing loop was in lock for {both} of the {carrier} symbols that had a carrier; "
+            "check --baud, unless the bursts are under about 150 symbols"
+        )
 
 
 def _receiver(given: Spec | None, built: Spec | None, options: dict[str, Any]) -> PskReceiver:

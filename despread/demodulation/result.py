@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from despread.models.carrier.spec import FREQUENCY_WIDTH
 from despread.models.psk_receiver import PskReceiver
+from despread.models.timing.detector import SYMBOLS_TO_LOCK
 
 BLOCK = 64
 
@@ -35,8 +36,13 @@ class Demodulation:
 
     @property
     def lock(self) -> NDArray[np.bool_]:
-        """Whether the carrier loop was locked at each symbol."""
-        return self.outputs[:, 3].astype(bool)
+        """Whether both loops were locked at each symbol.
+
+        The timing loop's flag rises on the evidence of the symbols before it, so those count too.
+        """
+        carrier, timing = self.outputs[:, 3:].T.astype(bool)
+        timing[:-SYMBOLS_TO_LOCK] |= timing[SYMBOLS_TO_LOCK:]
+        return np.asarray(carrier & timing)
 
     @property
     def block_mer_db(self) -> NDArray[np.float64]:

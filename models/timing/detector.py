@@ -24,6 +24,7 @@ LEVEL_BITS = 4
 BLOCK = 32
 # The score counts votes up and down. Lock is declared at its top and lost at zero.
 TOP_SCORE = 4
+SYMBOLS_TO_LOCK = TOP_SCORE * BLOCK
 # Out of lock, the controller's integrator leaks once in so many symbols.
 LEAK_PERIOD = 4
 

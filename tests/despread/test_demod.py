@@ -95,7 +95,7 @@ def test_the_command_writes_symbols_and_a_plot(cli, wav):
     assert SENT.received(symbols) == 1
     assert summary["carrier_hz"] + summary["offset_hz"] == pytest.approx(1500, abs=3)
     assert summary["mer_db"] == pytest.approx(17, abs=1.5)
-    assert 380 < summary["locked_symbols"] < 430
+    assert 350 < summary["locked_symbols"] < 430
     assert wav.with_name("y.png").read_bytes().startswith(b"\x89PNG")
     assert "in lock with an MER of" in cli("demod --baud 1.2k --carrier 1.5k --output y.csv", wav).out
 
@@ -235,6 +235,25 @@ def test_noise_alone_is_reported_and_not_refused(tmp_path):
     assert (summary["locked_symbols"], summary["mer_db"], summary["offset_hz"]) == (0, None, None)
     assert "is a guess" in capture.notes[0]
     assert "never locked" in capture.notes[1]
+
+
+@pytest.mark.parametrize("modulation", ["bpsk", "qpsk"])
+@pytest.mark.parametrize("baud", [1200, 600, 1100, 2400, 4800])
+def test_a_wrong_baud_rate_is_no_lock(modulation, baud):
+    capture = capture_of(replace(SENT, modulation=modulation, payload=900), rate=9600)
+    summary = demodulate(capture, baud, carrier=1500, modulation=modulation).summary()
+    if baud == 1200:
+        assert summary["locked_symbols"] > 900 and not capture.notes
+    else:
+        # Noise sets the timing loop's flag now and then, and it takes a while to fall.
+        assert summary["locked_symbols"] < summary["symbols"] / 100 and summary["mer_db"] is None
+        assert "check --baud" in capture.notes[0]
+
+
+@pytest.mark.captures
+@pytest.mark.parametrize("baud", [600, 2400])
+def test_a_wrong_baud_rate_is_no_lock_on_a_satellite_recording(data, baud):
+    assert not demodulate(open_capture(data / "bpsk/picsat.wav"), baud).lock.any()
 
 
 @pytest.mark.parametrize("length", [1, 20])

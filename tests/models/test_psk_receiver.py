@@ -48,7 +48,7 @@ def test_any_design_receives_a_burst(spec):
     samples = at_if(spec, sent, 2**spec.width / 10)
     outputs = spec.model(samples[: len(samples) // 2 * 2])
     assert sent.received(outputs) == 1
-    assert outputs[-100:, 3].all()
+    assert outputs[-100:, 3:].all()
     assert outputs[-100:-20, 2].mean() / 2**16 == pytest.approx(0.02, abs=0.002)
 
 
