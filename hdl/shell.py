@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
-from amaranth import Const, EnableInserter, Module, Mux, Signal, Value
+from amaranth import Const, Module, Mux, ResetSignal, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import Out
 
 from despread.hdl.pipeline import pipeline, ports
+from despread.hdl.stall import stalled
 from despread.models.spec import Spec
 
 _SELECTED_BITS = 64
@@ -36,15 +37,19 @@ class Core(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         spec, inner = self.spec, pipeline(self.spec)
-        enable = Const(1) if spec.free_running else Signal(init=1, name="enable")
+        enable = Const(1) if spec.free_running else Signal(init=1, reset_less=True, name="enable")
         rested = self._rested(m, enable)
+        # If each output leaves before the next one's last input comes, none is in flight when the buffer
+        # fills. To close the inputs is then to stop the pipeline, and it needs no enable.
+        sparse = not spec.free_running and spec.output_spacing(spec.interval) > spec.latency + spec.spread
 
-        m.d.comb += [inner.i.payload.eq(self.i.payload), inner.i.valid.eq(self.i.valid & rested)]
-        for name in spec.controls:
+        for name in ("i", *spec.controls):
             outside, inside = getattr(self, name), getattr(inner, name)
-            m.d.comb += [inside.payload.eq(outside.payload), inside.valid.eq(outside.valid)]
+            valid = outside.valid & rested if name == "i" else outside.valid
+            m.d.comb += inside.payload.eq(outside.payload)
+            m.d.comb += inside.valid.eq(valid & enable if sparse else valid)
             if not spec.free_running:
-                m.d.comb += outside.ready.eq(enable)
+                m.d.comb += outside.ready.eq(enable & rested if name == "i" else enable)
 
         if spec.free_running:
             m.submodules.pipeline = inner
@@ -53,24 +58,24 @@ class Core(wiring.Component):
                 m.d.sync += self.overrun.eq(self.overrun | (self.i.valid & ~rested))
             return m
 
-        m.submodules.pipeline = EnableInserter(enable)(inner)
-        result = inner.o.payload.as_value()
-        buffer = Signal(len(result), reset_less=True)
-        with m.If(enable):
-            m.d.sync += buffer.eq(result)
-        m.d.sync += enable.eq(self.o.ready | ~self.o.valid)
-        m.d.comb += [
-            self.i.ready.eq(enable & rested),
-            self.o.valid.eq(inner.o.valid | ~enable),
-        ]
-        for at in range(0, len(result), _SELECTED_BITS):
-            bits, empty = slice(at, at + _SELECTED_BITS), enable
-            if len(result) > _SELECTED_BITS:  # a wide output is far from any one register
-                full = Signal(name="full")
-                m.d.sync += full.eq(~self.o.ready & (inner.o.valid | full))
-                empty = ~full
-            m.d.comb += self.o.payload.as_value()[bits].eq(Mux(empty, result[bits], buffer[bits]))
+        soon = self.o.ready | ~self.o.valid | ResetSignal(allow_reset_less=True)
+        m.d.sync += enable.eq(soon)
+        m.submodules.pipeline = inner if sparse else stalled(m, inner, enable, soon, platform)
+        self._buffer(m, inner.o, enable)
         return m
+
+    def _buffer(self, m: Module, source: Any, enable: Value) -> None:
+        """`o` is `source`, or while the pipeline stands still, what `o` was a clock ago."""
+        result, output = source.payload.as_value(), self.o.payload.as_value()
+        buffer = Signal(len(result), reset_less=True)
+        m.d.sync += buffer.eq(output)
+        m.d.comb += self.o.valid.eq(source.valid | ~enable)
+        for at in range(0, len(result), _SELECTED_BITS):
+            # A copy of `enable` that can lie near these bits. It may differ in the first clock after a
+            # reset, which has no output.
+            bits, empty = slice(at, at + _SELECTED_BITS), Signal(name="empty", reset_less=True)
+            m.d.sync += empty.eq(self.o.ready | Mux(enable, ~source.valid, empty))
+            m.d.comb += output[bits].eq(Mux(empty, result[bits], buffer[bits]))
 
     def _rested(self, m: Module, enable: Value) -> Value:
         """Whether `interval` enabled clocks have passed since the last input."""

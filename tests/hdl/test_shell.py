@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 from amaranth import Module
+from amaranth.back import rtlil
 from amaranth.lib import wiring
 from amaranth.sim import Simulator
 
-from despread import AllLag, build, simulate
+from despread import AllLag, Traffic, build, simulate
 
 from support.toys import Comb
 
@@ -47,6 +48,16 @@ def test_a_sample_that_comes_too_soon_sets_overrun_for_good(spacing, overrun):
         assert ctx.get(core.overrun) == overrun
 
     run(core, bench)
+
+
+@pytest.mark.parametrize(("keep", "stalls"), [(3, True), (4, False)])
+def test_a_pipeline_needs_no_enable_once_its_outputs_are_further_apart_than_its_latency(keep, stalls):
+    spec, samples = Comb(keep=keep), np.random.default_rng(0).integers(-8, 8, 400)
+    assert spec.latency == 3
+    assert ("\\run\n" in rtlil.convert(build(spec))) == stalls
+    for traffic in (Traffic(stalls=0.7), Traffic(0.2, 0.5)):
+        outputs = simulate(spec, samples, "amaranth", traffic=traffic).outputs
+        assert np.array_equal(outputs, spec.model(samples))
 
 
 @pytest.mark.parametrize("rounding", ["even", "truncate"])
