@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, Self
 
@@ -16,27 +15,14 @@ from despread.boards.folder import Build
 from despread.boards.link import Link, LinkError, Port
 from despread.boards.live import Microphones
 from despread.boards.protocol import MAX_PAYLOAD, REPLAY_BYTES, Flags, Op, Status
+from despread.models.checking import Mismatch, batch_size
 from despread.models.errors import InputError, MismatchError
 from despread.models.spec import Lanes, Spec, control_row
 from despread.models.streams import Field, Ints
 
-_BATCH_VALUES = 1 << 17
 _RESET_SECONDS = 1e-4
 _STATUS_BYTES = 25  # fewer than a status request and its reply put on the line
 _LEAST_SHARE = 0.5  # of the nominal outputs of a recording, below which its clock is taken to be absent
-
-
-@dataclass(frozen=True)
-class Difference:
-    """The first output that is not the model's. Transfers count from the start of the connection."""
-
-    transfer: int
-    field: str
-    expected: int
-    got: int
-
-    def __str__(self) -> str:
-        return f"output {self.transfer}: {self.field} is {self.got}, and the model says {self.expected}"
 
 
 class Tally:
@@ -45,37 +31,40 @@ class Tally:
     def __init__(self, spec: Spec) -> None:
         self.spec = spec
         self.inputs = self.outputs = self.mismatches = 0
-        self.mismatch: Difference | None = None
+        self.first_mismatch: Mismatch | None = None
         self._tagged = words.tagged_fields(spec.output)
 
     def compare(self, expected: Ints, got: Ints) -> Ints:
         """Note the differences, and return the hardware's fields without their tags."""
         rows, columns = np.nonzero(expected != got)
-        if len(rows) and self.mismatch is None:
+        if len(rows) and self.first_mismatch is None:
             at = rows[0], columns[0]
-            field = self._tagged[at[1]].name
-            self.mismatch = Difference(self.outputs + int(at[0]), field, int(expected[at]), int(got[at]))
+            field, transfer = self._tagged[at[1]].name, self.outputs + int(at[0])
+            self.first_mismatch = Mismatch(field, int(expected[at]), int(got[at]), transfer=transfer)
         self.mismatches += len(np.unique(rows))
         self.outputs += len(got)
         return got[:, : len(self.spec.output.fields)]
 
     def check(self) -> None:
         """Raise `MismatchError` if the hardware has differed from the model."""
-        if self.mismatch:
-            raise MismatchError(f"{self.spec.name} on the board differs from its model at {self.mismatch}")
+        if self.first_mismatch:
+            raise MismatchError(
+                f"{self.spec.name} on the board differs from its model at {self.first_mismatch}"
+            )
 
 
 class Connection(Tally):
     """A board that holds `build`, with its core just reset. Use it as a context manager, like a `Bench`.
 
-    A wrong value does not stop the run: see `mismatches`, `mismatch` and `check`. Too few or too many
-    outputs raise `MismatchError` at once. The link shows values and their order, not clock cycles.
+    A wrong value does not stop the run: see `mismatches`, `first_mismatch` and `check`. Too few or too
+    many outputs raise `MismatchError` at once. The link shows values and their order, not clock cycles.
     """
 
     def __init__(self, spec: Spec, build: Build, port: Port) -> None:
         super().__init__(spec)
         assert build.link_baud
         self.build, self.link = build, Link(port, build.link_baud)
+        self.batch = batch_size(spec)
         self.overruns = self.missing = 0
         self._size = words.word_bytes(self._tagged)
         self._stored = b""
@@ -99,13 +88,6 @@ class Connection(Tally):
             elif self._listening:
                 self.link.restart()
         self.link.port.close()
-
-    @property
-    def batch(self) -> int:
-        """A number of samples to feed at once whose outputs take little memory."""
-        spec = self.spec
-        values = max(len(spec.input.fields), len(spec.output.fields) * float(spec.output_rate))
-        return max(1, int(_BATCH_VALUES / values)) * spec.input.lanes
 
     def reset(self) -> None:
         """Reset the core and the model."""

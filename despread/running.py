@@ -12,12 +12,13 @@ from pathlib import Path
 import numpy as np
 
 from despread.boards.folder import Build
-from despread.boards.host import Connection, Difference, Tally
+from despread.boards.host import Connection, Tally
 from despread.boards.live import Microphones
 from despread.captures import Capture, open_output, refuse_to_replace, transfers
 from despread.captures.fitting import Scale
 from despread.captures.simulation import note_surprises, output_sample_rate
 from despread.deployment import Where, connect, load_build
+from despread.models.checking import Mismatch
 from despread.models.errors import InputError
 from despread.models.streams import Ints
 from despread.sim.virtual.board import VirtualBoard
@@ -39,7 +40,7 @@ class Run:
     inputs: int
     outputs: int
     mismatches: int
-    first_mismatch: Difference | None
+    first_mismatch: Mismatch | None
     overruns: int
     retries: int
     notes: list[str]
@@ -141,4 +142,4 @@ def _summary(tally: Tally, line: object, passed: bool | None, notes: list[str]) 
     target = line.simulates if isinstance(line, VirtualBoard) else "board"
     overruns, retries = (tally.overruns, tally.link.retries) if isinstance(tally, Connection) else (0, 0)
     counts = tally.inputs, tally.outputs, tally.mismatches
-    return Run(target, passed, *counts, tally.mismatch, overruns, retries, notes)
+    return Run(target, passed, *counts, tally.first_mismatch, overruns, retries, notes)

@@ -36,6 +36,16 @@ class Outputs:
     last: Ints | None = None
     channel: Ints | None = None
 
+    @property
+    def tags(self) -> Ints:
+        """`tuser << 1 | tlast` of each transfer."""
+        tags = np.zeros(len(self.values), np.int64)
+        if self.last is not None:
+            tags |= self.last
+        if self.channel is not None:
+            tags |= self.channel << 1
+        return tags
+
     @classmethod
     def none(cls, stream: Stream) -> Outputs:
         """No transfers."""

@@ -12,18 +12,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from despread.boards.files import atomic_path
+from despread.models.checking import Mismatch, batch_size
 from despread.models.errors import InputError, MismatchError
 from despread.models.options import listed
 from despread.models.spec import Lanes, Spec, control_row
 from despread.models.streams import Bytes, Ints, Stream
 from despread.sim.device import Device, Offers
 from despread.sim.schedule import Schedule, Times, Traffic
-from despread.sim.scoreboard import Mismatch, Queue, Scoreboard
+from despread.sim.scoreboard import Queue, Scoreboard
 
 BACKENDS = ("model", "amaranth", "compiled", "netlist")
 
-_BATCH_VALUES = 1 << 18
-_BATCH_CLOCKS = 1 << 22
 _FULL_SPEED = Traffic()
 
 
@@ -31,7 +30,8 @@ class Bench:
     """A core on a backend, fed piece by piece. Use it as a context manager.
 
     Every method that lets time pass returns the transfers that the hardware made meanwhile, a row each.
-    A mismatch does not stop the run: see `mismatches`, `mismatch` and `check`.
+    A mismatch does not stop the run: see `mismatches`, `first_mismatch` and `check`.
+    `batch` is a number of samples to feed at once whose outputs take little memory.
     """
 
     def __init__(
@@ -46,7 +46,7 @@ class Bench:
             raise InputError(f"the backend {backend!r:.40} is unknown; use {listed(BACKENDS)}")
         if vcd and backend == "model":
             raise InputError(f"the model has no waveforms; give --backend {listed(BACKENDS[1:])}")
-        self.spec = spec
+        self.spec, self.batch = spec, batch_size(spec)
         self.inputs = self.outputs = self.cycles = 0
         self._traffic, self._rng = traffic, np.random.default_rng(traffic.seed)
         self._streams = {"": spec.input, **spec.controls}
@@ -71,21 +71,14 @@ class Bench:
         return self._scoreboard.count
 
     @property
-    def mismatch(self) -> Mismatch | None:
+    def first_mismatch(self) -> Mismatch | None:
         """The first of them."""
         return self._scoreboard.first
 
-    @property
-    def batch(self) -> int:
-        """A number of samples to feed at once whose outputs take little memory."""
-        spec = self.spec
-        values = max(len(spec.input.fields), len(spec.output.fields) * float(spec.output_rate))
-        return max(1, min(int(_BATCH_VALUES / values), _BATCH_CLOCKS // spec.interval)) * spec.input.lanes
-
     def check(self) -> None:
         """Raise `MismatchError` if the hardware has differed from the model."""
-        if self.mismatch:
-            raise MismatchError(f"{self.spec.name} differs from its model at {self.mismatch}")
+        if self.first_mismatch:
+            raise MismatchError(f"{self.spec.name} differs from its model at {self.first_mismatch}")
 
     def feed(self, samples: ArrayLike) -> Ints:
         """Send more samples. Outputs that are still in the pipeline come with a later call."""
@@ -138,11 +131,7 @@ class Bench:
         self.inputs += len(rows)
         self._offer("", rows, inputs)
 
-        tags = np.zeros(len(outputs.values), np.int64)
-        if outputs.last is not None:
-            tags |= outputs.last
-        if outputs.channel is not None:
-            tags |= outputs.channel << 1
+        tags = outputs.tags
         if results.offered is results.taken:
             self._expected.push(results.taken, outputs.values, tags, np.ones(len(tags), bool))
         else:  # a held output is expected, unchanged, in every clock until it is taken
@@ -177,7 +166,7 @@ class Bench:
                 port = f"s_axis_{name}_tready" if name else "s_axis_tready"
                 self._scoreboard.check_cycles(port, self._due[name].pop_before(self._now)[0], accepted)
             if trace.overrun:
-                self._scoreboard.note(Mismatch(self._now - 1, "overrun", 0, 1))
+                self._scoreboard.note(self._now - 1, "overrun", 0, 1)
             produced = self.spec.output.unpack(trace.data)
             self._scoreboard.check_outputs((cycles, values, tags), (trace.cycles, produced, trace.tags))
             cycles, values, taken = trace.cycles, produced, ready[trace.cycles - start].view(bool)

@@ -2,26 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from despread.models.checking import Mismatch
 from despread.models.streams import Ints, Stream
-
-
-@dataclass(frozen=True)
-class Mismatch:
-    """The first difference. `field` is an output field or a port; cycle 0 follows the first reset."""
-
-    cycle: int
-    field: str
-    expected: int
-    got: int
-
-    def __str__(self) -> str:
-        return f"cycle {self.cycle}: {self.field} is {self.got}, and the model says {self.expected}"
 
 
 class Queue:
@@ -53,10 +40,10 @@ class Scoreboard:
         self.count = 0
         self.first: Mismatch | None = None
 
-    def note(self, mismatch: Mismatch, count: int = 1) -> None:
+    def note(self, cycle: int, field: str, expected: int, got: int, count: int = 1) -> None:
         self.count += count
-        if self.first is None or mismatch.cycle < self.first.cycle:
-            self.first = mismatch
+        if self.first is None or cycle < (self.first.cycle or 0):
+            self.first = Mismatch(field, expected, got, cycle=cycle)
 
     def check_cycles(self, port: str, expected: Ints, got: Ints) -> bool:
         """Whether a handshake happened in just the expected cycles."""
@@ -64,7 +51,7 @@ class Scoreboard:
             return True
         wrong = np.setxor1d(expected, got)
         due = int(wrong[0] in expected)
-        self.note(Mismatch(int(wrong[0]), port, due, 1 - due), len(wrong))
+        self.note(int(wrong[0]), port, due, 1 - due, len(wrong))
         return False
 
     def check_outputs(self, expected: tuple[Ints, ...], got: tuple[Ints, ...]) -> None:
@@ -77,5 +64,5 @@ class Scoreboard:
         due, seen = (np.column_stack([values, tags & 1, tags >> 1]) for _, values, tags in (expected, got))
         rows, columns = np.nonzero(due != seen)
         at = rows[0], columns[0]
-        mismatch = Mismatch(int(got[0][at[0]]), self._names[at[1]], int(due[at]), int(seen[at]))
-        self.note(mismatch, len(np.unique(rows)))
+        cycle, field = int(got[0][at[0]]), self._names[at[1]]
+        self.note(cycle, field, int(due[at]), int(seen[at]), len(np.unique(rows)))

@@ -10,9 +10,9 @@ from itertools import chain
 from despread.captures.capture import Capture
 from despread.captures.fitting import Scale, transfers
 from despread.captures.outputs import open_output, refuse_to_replace
+from despread.models.checking import Mismatch
 from despread.models.spec import Spec
 from despread.sim.bench import Bench
-from despread.sim.scoreboard import Mismatch
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ def simulate_capture(
             file.write(bench.finish())
         note_surprises(capture, bench.outputs)
     notes = capture.notes + file.notes
-    return Summary(bench.inputs, bench.outputs, bench.cycles, bench.mismatches, bench.mismatch, notes)
+    return Summary(bench.inputs, bench.outputs, bench.cycles, bench.mismatches, bench.first_mismatch, notes)
 
 
 def note_surprises(capture: Capture, outputs: int) -> None:

@@ -61,11 +61,7 @@ def vectors(spec: Spec) -> Vectors:
         outputs = engine.feed(rows)
         inputs, results = schedule.samples(len(rows), outputs)
         transfers["s_axis"].add(rows, Times(np.maximum(inputs.offered, start), inputs.taken))
-        tags = np.zeros(len(outputs.values), np.int64)
-        if outputs.last is not None:
-            tags |= outputs.last
-        if outputs.channel is not None:
-            tags |= outputs.channel << 1
+        tags = outputs.tags
         cut = schedule.last_input + 1 + spec.latency // 2
         kept = results.taken < cut if then_reset else slice(None)
         transfers["m_axis"].add(

@@ -9,10 +9,12 @@ from hypothesis import strategies as st
 from despread.boards import selftest, words
 from despread.boards.clocks import nearest_clock, pll_parameters, possible_clocks
 from despread.boards.gateware.top import Top
+from despread.boards.host import Tally
 from despread.boards.plan import make_plan
 from despread.boards.platforms import BOARDS, _platforms, find_board
 from despread.boards.protocol import decode_reply, encode_request
 from despread.models.chain import Chain
+from despread.models.errors import MismatchError
 from despread.models.streams import Field, Stream
 
 from support.toys import Comb
@@ -136,3 +138,12 @@ def test_the_signature_sees_every_bit_the_order_and_a_lost_zero():
 def test_the_self_test_is_long_enough_and_no_longer(spec, inputs, outputs):
     test = selftest.self_test(spec)
     assert (test.inputs, test.outputs) == (inputs, outputs)
+
+
+def test_a_board_names_the_first_output_that_differs():
+    tally = Tally(Comb())
+    tally.compare(np.array([[1], [2]]), np.array([[1], [2]]))
+    tally.compare(np.array([[3], [4], [5]]), np.array([[3], [-4], [0]]))
+    assert (tally.mismatches, tally.first_mismatch.transfer, tally.first_mismatch.cycle) == (2, 3, None)
+    with pytest.raises(MismatchError, match="at output 3: y is -4, and the model says 4"):
+        tally.check()

@@ -71,7 +71,7 @@ def test_a_mismatch_is_located_and_the_hardware_s_outputs_are_kept(backend):
         got = np.concatenate([bench.feed([0, 0, 5, 0, 0, 0]), bench.finish()])
     assert got[:, 0].tolist() == [0, 0, -5, 0, 0, 5]
     assert bench.mismatches == 2
-    assert str(bench.mismatch) == f"cycle {2 + spec.latency}: y is -5, and the model says 5"
+    assert str(bench.first_mismatch) == f"cycle {2 + spec.latency}: y is -5, and the model says 5"
 
 
 def test_cycles_count_up_to_the_last_transfer():

@@ -78,7 +78,7 @@ def test_a_mismatch_gives_status_1_and_what_the_hardware_produced(cli, monkeypat
     assert outcome.status == 1 and "cycle 3: y is -5, and the model says 5" in outcome.err
     result = json.loads(outcome.out)
     assert result["mismatches"] == 4
-    assert result["first_mismatch"] == {"cycle": 3, "field": "y", "expected": 5, "got": -5}
+    assert result["first_mismatch"] == {"cycle": 3, "field": "y", "expected": 5, "got": -5, "transfer": None}
     assert np.load("y.npy").tolist() == [[-5], [-6], [-7], [-4]] and os.path.getsize("y.vcd")
 
 
