@@ -14,6 +14,7 @@ from typing import Any
 
 from despread.boards import toolchain
 from despread.boards.clocks import Clock, mhz
+from despread.boards.devices import resources_used
 from despread.boards.folder import DESIGN, LOG, ROUTED, Build, design_digest
 from despread.boards.gateware.top import Top
 from despread.boards.live import Microphones, SampledIf
@@ -33,16 +34,6 @@ _UP5K_NETWORK_HZ = 185e6
 _OWN_OSCILLATOR_EXCESS = (
     1.1  # the datasheet lets the chip's own oscillator run this much faster than its name
 )
-_RESOURCES = {
-    "ICESTORM_LC": "logic_cells",
-    "ICESTORM_RAM": "block_rams",
-    "ICESTORM_SPRAM": "large_rams",
-    "ICESTORM_DSP": "dsps",
-    "TRELLIS_COMB": "logic_cells",
-    "TRELLIS_FF": "flip_flops",
-    "DP16KD": "block_rams",
-    "MULT18X18D": "dsps",
-}
 
 
 @dataclass(frozen=True)
@@ -176,11 +167,7 @@ def _route(plan: Plan, trial: Clock, command: list[str], work: Path, seed: int) 
         log = (work / "top.tim").read_text() if (work / "top.tim").exists() else error.log
         raise _explained(plan, log) or error from None
     report = json.loads((work / "report.json").read_text())
-    used = {
-        _RESOURCES[kind]: (counts["used"], counts["available"])
-        for kind, counts in report["utilization"].items()
-        if kind in _RESOURCES
-    }
+    used = resources_used(report)
     core = [
         each
         for each in report["fmax"].values()
@@ -193,7 +180,7 @@ def _route(plan: Plan, trial: Clock, command: list[str], work: Path, seed: int) 
     limits += [1e6 * each["achieved"] for each in core]
     limits += [_UP5K_NETWORK_HZ] if plan.board.device == "up5k" else []
     fmax_hz = min(limits) / (_OWN_OSCILLATOR_EXCESS if plan.own_oscillator else 1)
-    return _Routed(seed, fmax_hz, failure, dict(sorted(used.items())))
+    return _Routed(seed, fmax_hz, failure, used)
 
 
 def _other_failure(plan: Plan, report: dict[str, Any], core: list[Any]) -> str | None:

@@ -6,6 +6,7 @@ import difflib
 import importlib
 import inspect
 import pkgutil
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -42,7 +43,7 @@ BOARDS = {
             (0, 7),
         ),
         Board("icestick", "Lattice iCEstick", "hx1k", "icestick.ICEStickPlatform", 3_000_000, (4, 0)),
-        Board("ulx3s", "ULX3S with an ECP5 12F", "lfe5u-12f", "ulx3s.ULX3S_12F_Platform", 1_000_000, (2, 0)),
+        Board("ulx3s", "ULX3S with an ECP5 12F", "ecp5-12k", "ulx3s.ULX3S_12F_Platform", 1_000_000, (2, 0)),
     )
 }
 
@@ -70,7 +71,8 @@ def find_board(name: str) -> Board:
         if board.platform == path:
             return board
     title = path.split(".")[1]
-    return Board(title, title, platforms[path].lower().removeprefix("ice40"), path)
+    device = re.sub(r"^lfe5u-(\d+)f$", r"ecp5-\1k", platforms[path].lower().removeprefix("ice40"))
+    return Board(title, title, device, path)
 
 
 def _platforms() -> dict[str, str]:

@@ -6,7 +6,6 @@ import json
 import re
 import statistics
 import subprocess
-from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,26 +15,14 @@ from typing import Any
 from amaranth.back import rtlil
 
 from despread.boards import toolchain
-from despread.boards.devices import find_device
-from despread.boards.harness import Harness
+from despread.boards.devices import RESOURCE_NAMES, RESOURCES, count_cells, find_device, resources_used
 from despread.boards.verilog import verilog
+from despread.boards.wrapper import Wrapper
 from despread.models.errors import BuildError, InputError
 from despread.models.spec import Spec
 
 MAX_SEEDS = 100
 _SPARE_SEEDS = 3
-_CELLS = {
-    "ice40": {"luts": "SB_LUT4", "flip_flops": "SB_DFF", "block_rams": "SB_RAM40", "dsps": "SB_MAC16"},
-    "ecp5": {"luts": "LUT4", "flip_flops": "TRELLIS_FF", "block_rams": "DP16KD", "dsps": "MULT18X18D"},
-}
-_LOGIC_CELL = {"ice40": "ICESTORM_LC", "ecp5": "TRELLIS_COMB"}
-_RESOURCES = {
-    "ICESTORM_LC": "logic cells",
-    "ICESTORM_RAM": "block RAMs",
-    "TRELLIS_COMB": "look-up tables",
-    "TRELLIS_FF": "flip-flops",
-    "DP16KD": "block RAMs",
-}
 
 
 @dataclass(frozen=True)
@@ -92,12 +79,11 @@ def report(spec: Spec, device: str = "hx8k", *, seeds: int = 3, back_pressure: b
     )
 
 
-def area(spec: Spec, device: str = "hx8k") -> dict[str, int]:
-    """The cell counts of `report` without placing: quick, and they exist for a design that does not fit."""
+def area(spec: Spec) -> dict[str, int]:
+    """The cells of `report` on an HX8K, without placing: quick, and a design that does not fit has them."""
     with toolchain.workspace() as folder:
-        cells: dict[str, int] = _Flow(replace(spec, free_running=True), device, folder).run("--pack-only")[
-            "cells"
-        ]
+        flow = _Flow(replace(spec, free_running=True), "hx8k", folder)
+        cells: dict[str, int] = flow.run("--pack-only")["cells"]
     return cells
 
 
@@ -105,7 +91,8 @@ def shortage(log: str) -> str | None:
     """What a design needs more of than the chip has, in words, from nextpnr's log."""
     for resource, used, available in re.findall(r"(\w+): +(\d+)/ *(\d+) +\d+%", log):
         if int(used) > int(available):
-            return f"needs {used} {_RESOURCES.get(resource, resource)} of {available}"
+            name = RESOURCE_NAMES[RESOURCES[resource]] if resource in RESOURCES else resource
+            return f"needs {used} {name} of {available}"
     return None
 
 
@@ -114,7 +101,7 @@ class _Flow:
 
     def __init__(self, spec: Spec, device: str, folder: Path) -> None:
         self._device, self._chip, self._folder = device, find_device(device), folder
-        top = Harness(spec, self._chip.pins)
+        top = Wrapper(spec, self._chip.pins)
         wrapper = rtlil.convert(top, ports=[top.clk, top.pins_in, top.pins_out], emit_src=False)
         self._files = {"core.v": verilog(spec, "core"), "top.il": wrapper}
 
@@ -135,13 +122,7 @@ class _Flow:
         script = f"read_verilog core.v; read_rtlil top.il; synth_{family} -top top -json top.json"
         toolchain.yosys(script, self._folder)
         netlist = json.loads((self._folder / "top.json").read_text())
-        kinds = Counter(cell["type"] for cell in netlist["modules"]["top"]["cells"].values())
-        counts = {
-            key: sum(count for kind, count in kinds.items() if kind.startswith(prefix))
-            for key, prefix in _CELLS[family].items()
-        }
-        counts["luts"] += 2 * kinds["CCU2C"]
-        return counts
+        return count_cells(netlist["modules"]["top"], family)
 
     def _route(self, tool: str, arguments: list[str]) -> dict[str, Any]:
         cells = self._cells
@@ -154,7 +135,7 @@ class _Flow:
             raise
         run = json.loads((self._folder / "report.json").read_text())
         return {
-            "cells": {"logic_cells": run["utilization"][_LOGIC_CELL[self._chip.family]]["used"], **cells},
+            "cells": {"logic_cells": resources_used(run)["logic_cells"][0], **cells},
             "mhz": min((clock["achieved"] for clock in run["fmax"].values()), default=self._chip.top_mhz),
             "path": _critical_path(run),
         }

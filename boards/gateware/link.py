@@ -128,7 +128,7 @@ class Dispatcher(wiring.Component):
         return m
 
 
-class Link(wiring.Component):
+class LinkEnd(wiring.Component):
     """The serial link. Every good request gets one reply, and `supervisor` is asked for what it names."""
 
     def __init__(self, plan: Plan, supervisor: Supervisor) -> None:

@@ -12,7 +12,7 @@ from amaranth.lib.cdc import FFSynchronizer
 from despread.boards.clocks import Clock
 from despread.boards.gateware.clocking import add_clocks
 from despread.boards.gateware.harness import Harness
-from despread.boards.gateware.link import Link, Supervisor
+from despread.boards.gateware.link import LinkEnd, Supervisor
 from despread.boards.gateware.live import FrontEnd, I2sOutput, IfInput, PdmInput
 from despread.boards.live import Microphones
 from despread.boards.plan import Plan
@@ -50,7 +50,7 @@ class Top(Elaboratable):
             wiring.connect(m, front.o, harness.samples)
 
         if plan.baud:
-            link = Link(plan, mode)
+            link = LinkEnd(plan, mode)
             m.submodules.link = on_link(link)
             wiring.connect(m, link.command, harness.command)
             wiring.connect(m, harness.result, link.result)

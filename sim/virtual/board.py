@@ -28,19 +28,18 @@ _START_SECONDS = 1e-4  # more than the reset after power-up
 class VirtualBoard:
     """Just powered up. Time passes only in `read` and `wait`.
 
-    `simulates` is "bitstream", or "routed netlist" where that is asked for or the bitstream cannot be read.
+    `simulates` is "bitstream", or "routed netlist" where the bitstream cannot be read.
     """
 
     patience = 2e-4
 
-    def __init__(self, folder: Path, build: Build, *, routed: bool = False) -> None:
+    def __init__(self, folder: Path, build: Build) -> None:
         self.build, self._now = build, 0
         self._handle = ctypes.c_void_p()
-        if obstacle := not routed and icestorm.obstacle(build):
+        if obstacle := icestorm.obstacle(build):
             logging.getLogger("despread").info(
                 "simulating the routed netlist, not the bitstream: %s", obstacle
             )
-        if routed or obstacle:
             models = (ice40 if build.bitstream.endswith(".bin") else ecp5).MODELS
             self.simulates, circuit = "routed netlist", read_routed(folder, build, models)
         else:

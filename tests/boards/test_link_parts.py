@@ -8,11 +8,13 @@ from hypothesis import strategies as st
 
 from despread.boards import selftest, words
 from despread.boards.clocks import nearest_clock, pll_parameters, possible_clocks
+from despread.boards.devices import DEVICES
 from despread.boards.gateware.top import Top
 from despread.boards.host import Tally
 from despread.boards.plan import make_plan
 from despread.boards.platforms import BOARDS, _platforms, find_board
 from despread.boards.protocol import decode_reply, encode_request
+from despread.boards.report import shortage
 from despread.models.chain import Chain
 from despread.models.errors import MismatchError
 from despread.models.streams import Field, Stream
@@ -80,7 +82,7 @@ def test_a_known_board_is_found_by_its_platforms_name_too(name):
     [
         ("tinyfpga-bx", "lp8k", 16, None),
         ("blackice_ii", "hx4k", 12.5, 115_200),
-        ("ULX3S_85F", "lfe5u-85f", 25, 115_200),
+        ("ULX3S_85F", "ecp5-85k", 25, 115_200),
     ],
 )
 def test_other_platforms_get_a_slow_link_clock_and_a_link_if_they_have_a_port(name, device, link_mhz, baud):
@@ -147,3 +149,15 @@ def test_a_board_names_the_first_output_that_differs():
     assert (tally.mismatches, tally.first_mismatch.transfer, tally.first_mismatch.cycle) == (2, 3, None)
     with pytest.raises(MismatchError, match="at output 3: y is -4, and the model says 4"):
         tally.check()
+
+
+def test_every_known_board_has_a_device_that_report_takes():
+    assert {board.device for board in BOARDS.values()} <= set(DEVICES)
+
+
+@pytest.mark.parametrize(
+    ("resource", "name"),
+    [("TRELLIS_COMB", "logic cells"), ("ICESTORM_DSP", "DSP blocks"), ("SB_IO", "SB_IO")],
+)
+def test_a_shortage_is_put_in_words(resource, name):
+    assert shortage(f"Info: {resource}:     9/    8   112%") == f"needs 9 {name} of 8"

@@ -76,7 +76,7 @@ def test_a_report_has_the_figures_of_its_method(cli):
 
 
 @pytest.mark.full
-@pytest.mark.parametrize("device", ["hx1k", "lp8k", "up5k", "ecp5-25k", "ecp5-85k"])
+@pytest.mark.parametrize("device", ["hx1k", "lp8k", "up5k", "ecp5-12k", "ecp5-25k", "ecp5-85k"])
 def test_every_device_is_measured_even_with_more_ports_than_pins(device):
     spec = AllLag(
         code="barker:5", width=2, programmable=True, reference_width=8, readout="serial", form="rotating"

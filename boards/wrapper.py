@@ -13,7 +13,7 @@ from despread.models.spec import Spec
 _MOST_OUTPUTS = 100
 
 
-class Harness(Elaboratable):
+class Wrapper(Elaboratable):
     """A register on every port bit of the module `core`, so that every path is timed.
 
     More than 100 output bits, or more than the package has pins for, fold through registered 4:1 XORs.
