@@ -5,19 +5,23 @@ from __future__ import annotations
 import hashlib
 import json
 import os
+import re
 import tomllib
+import typing
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, is_dataclass
 from pathlib import Path
 from typing import Any
 
 from despread.boards.files import atomic_path
 from despread.boards.live import LiveInput, Microphones, SampledIf
 from despread.boards.selftest import SelfTest
+from despread.boards.toml import read_toml
 from despread.models.errors import InputError
 
 FORMAT = 1
+_MAX_MANIFEST = 1 << 16  # bytes; a real one has about 2000
 MANIFEST, DESIGN, PINS, ROUTED, LOG = "build.json", "design.toml", "pins.pcf", "routed.json.gz", "nextpnr.log"
 _NAMES = (MANIFEST, DESIGN, PINS, "pins.lpf", ROUTED, LOG, "bitstream.bin", "bitstream.bit", "bitstream.svf")
 
@@ -62,7 +66,11 @@ class Build:
 
 def design_digest(text: str) -> str:
     """A digest of a design file's content, whatever its layout and comments."""
-    return hashlib.sha256(json.dumps(tomllib.loads(text), sort_keys=True).encode()).hexdigest()[:16]
+    return _digest(tomllib.loads(text))
+
+
+def _digest(document: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def check_writable(folder: Path, design: str) -> None:
@@ -82,15 +90,20 @@ def check_writable(folder: Path, design: str) -> None:
 def _holds_a_build(folder: Path) -> bool:
     """Either sign is enough, so that a damaged build can be made again."""
     with suppress(OSError):
-        if b'"design_digest"' in (folder / MANIFEST).read_bytes():
+        if b'"design_digest"' in _manifest(folder):
             return True
     return (folder / ROUTED).is_file() and (folder / LOG).is_file()
 
 
 def _has_design(folder: Path, digest: str) -> bool:
-    with suppress(OSError, ValueError, TypeError, RecursionError):
-        return design_digest((folder / DESIGN).read_text("utf-8-sig")) == digest
+    with suppress(OSError, InputError, TypeError):  # JSON has no dates, and nor has a design
+        return _digest(read_toml(folder / DESIGN)) == digest
     return False
+
+
+def _manifest(folder: Path) -> bytes:
+    with (folder / MANIFEST).open("rb") as file:
+        return file.read(_MAX_MANIFEST)
 
 
 def write_folder(folder: Path, build: Build, files: Mapping[str, bytes]) -> None:
@@ -117,11 +130,15 @@ def read_folder(folder: Path) -> Build:
     if not (folder / MANIFEST).is_file():
         raise InputError(f"there is no {MANIFEST} in {folder}; name a folder that `despread build` wrote")
     try:
-        facts = json.loads((folder / MANIFEST).read_bytes())
-        newer = facts["format"] > FORMAT
+        facts = json.loads(_manifest(folder))
+        newer = _typed(facts["format"], int) > FORMAT
         build = None if newer else _build(facts)
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         raise InputError(f"{folder / MANIFEST} is damaged; build again") from None
+    except OSError as error:
+        raise InputError(
+            f"cannot read {folder / MANIFEST}: {error.strerror}; check its permissions"
+        ) from None
     if build is None:
         raise InputError(f"{folder} is of format {facts['format']}, from a later release; upgrade despread")
     for name in (DESIGN, build.bitstream):
@@ -134,33 +151,46 @@ def read_folder(folder: Path) -> Build:
 
 def _build(facts: dict[str, Any]) -> Build:
     """The inverse of `Build.describe`."""
-    facts = {name: facts[name] for name in Build.__dataclass_fields__}
-    if live := facts["live"]:
-        live = {name: tuple(value) if isinstance(value, list) else value for name, value in live.items()}
-        facts["live"] = (Microphones if live.pop("kind") == "pdm" else SampledIf)(**live)
-    for name in ("resources", "leds"):
-        facts[name] = {key: tuple(value) for key, value in facts[name].items()}
-    build = Build(**{**facts, "self_test": SelfTest(**facts["self_test"])})
+    build: Build = _typed(facts, Build)
     if not _sound(build):
         raise ValueError
     return build
 
 
+def _typed(value: Any, hint: Any) -> Any:
+    """A JSON value as the annotation `hint` has it. Raises one of several errors if it is of another kind."""
+    origin, parts = typing.get_origin(hint), typing.get_args(hint)
+    if type(None) in parts:
+        if value is None:
+            return None
+        return _typed(value, {"pdm": Microphones, "if": SampledIf}[value["kind"]] if parts[2:] else parts[0])
+    if is_dataclass(hint) and callable(hint):
+        return hint(**{name: _typed(value[name], kind) for name, kind in typing.get_type_hints(hint).items()})
+    if origin is dict:
+        return {key: _typed(item, parts[1]) for key, item in value.items()}
+    if origin and isinstance(value, list):
+        kinds = parts[:1] * len(value) if origin is list or ... in parts else parts
+        return origin(_typed(item, kind) for item, kind in zip(value, kinds, strict=True))
+    # A caller may have given 1e6 for a baud rate, so a number is judged by its value.
+    if origin or not (
+        isinstance(value, str) if hint is str else 0 <= value < 1 << 63 and hint(value) == value
+    ):
+        raise ValueError
+    return hint(value)
+
+
 def _sound(build: Build) -> bool:
-    """Whether all that a host or the virtual board reads of the record is there and of the right kind."""
+    """Whether all that a host or the virtual board reads of the record is there and within reason."""
     roles = ["rx", "tx"] if build.link_baud else []
-    rates = [build.oscillator_mhz, build.clock_mhz, build.link_baud or 1, build.self_test.inputs]
+    rates = [build.oscillator_mhz * 1e6, build.clock_mhz * 1e6, build.link_baud or 1, build.self_test.inputs]
     if build.live:
         roles += [role for role, pins in build.live.pins.items() if pins]
-        rates.append(build.sample_rate or 0)
+        rates += [build.live.clock_hz, build.sample_rate or 0]
     return (
         build.bitstream in ("bitstream.bin", "bitstream.bit")
-        and all(0 < rate < 1e9 for rate in rates)
-        and all(
-            isinstance(text, str) for text in (build.board, build.device, build.package, *build.port_names)
-        )
-        and all(len(figures) == 2 for figures in build.resources.values())
-        and isinstance(build.ports["oscillator"], list)
+        and all(1 <= rate < 1e9 for rate in rates)
+        and all(re.fullmatch(r"[ -~]+", text) for text in (build.board, build.device, build.package))
+        and "oscillator" in build.ports
         and all(len(build.ports[role]) == 1 or role.endswith(("data", "i2s")) for role in roles)
         and set(build.leds) in (set(), {"passed"}, {"passed", "failed"})
     )

@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-import codecs
 import os
-import tomllib
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
 from despread.boards.files import write_text
-from despread.catalogue import make_spec
-from despread.models.chain import Chain
+from despread.boards.toml import read_toml
+from despread.catalogue import make_spec, spec_class
+from despread.models.chain import MAX_STAGES, Chain
 from despread.models.errors import InputError
+from despread.models.options import options_of
 from despread.models.spec import Spec
 
 FORMAT = 1
-MAX_BYTES = 1 << 20
 
 
 def design_text(spec: Spec) -> str:
@@ -33,12 +32,12 @@ def save_design(spec: Spec, path: str | os.PathLike[str]) -> None:
 def load_design(path: str | os.PathLike[str]) -> Spec:
     """Read a design file. A `file:` code in it is relative to the design file."""
     try:
-        with open(path, "rb") as file:
-            raw = file.read(MAX_BYTES + 1)
+        document = read_toml(path)
+        _check_format(document.pop("format", None))
+        read = _chain if "stages" in document or document.get("core") == Chain.name else _core
+        return read(document, Path(path).parent)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}; check the name") from None
-    try:
-        return _spec(_document(raw), Path(path).parent, top=True)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -49,44 +48,58 @@ def _table(spec: Spec) -> dict[str, Any]:
     return table | {"stages": [_table(stage) for stage in spec.stages]} if isinstance(spec, Chain) else table
 
 
-def _document(raw: bytes) -> dict[str, Any]:
-    if len(raw) > MAX_BYTES:
-        raise InputError(f"a design file has at most {MAX_BYTES} bytes; check the name")
-    try:
-        text = raw.decode("utf-16" if raw[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = raw.decode("latin-1")  # a comment in a legacy encoding; every value is ASCII
-    try:
-        document = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
-    except RecursionError:
-        raise InputError("it nests too deeply; a design file has only [parameters] and [[stages]]") from None
-    except ValueError as error:
-        raise InputError(
-            f"this is not TOML: {error!s:.200}; correct it, or export the design again"
-        ) from None
-    version = document.pop("format", None)
+def _check_format(version: Any) -> None:
     if type(version) is not int or version < 1:
-        raise InputError(f"it names no format; start the file with `format = {FORMAT}`")
+        found = "it names no format" if version is None else f"its format is {version!r:.40}"
+        raise InputError(f"{found}; start the file with `format = {FORMAT}`")
     if version > FORMAT:
-        raise InputError(f"it has format {version} and this release reads up to {FORMAT}; upgrade despread")
-    return document
+        raise InputError(
+            f"it has format {version!s:.40} and this release reads up to {FORMAT}; upgrade despread"
+        )
 
 
-def _spec(table: Any, folder: Path, *, top: bool) -> Spec:
-    if not isinstance(table, dict) or not isinstance(table.get("core"), str):
+def _chain(table: dict[str, Any], folder: Path) -> Chain:
+    if table.get("core") != Chain.name:
+        raise InputError('only a chain has [[stages]]; write `core = "chain"` above them')
+    stages = table.pop("stages", None)
+    values = _parameters(table)
+    if not isinstance(stages, list) or values.keys() - {"free_running"}:
+        raise InputError("a chain's only option is free_running; put each core under [[stages]]")
+    if len(stages) > MAX_STAGES:  # before any of them takes time
+        raise InputError(f"the chain has {len(stages)} cores; give 1 to {MAX_STAGES}")
+    specs = []
+    for number, stage in enumerate(stages, 1):
+        try:
+            if isinstance(stage, dict) and stage.get("core") == Chain.name:
+                raise InputError("chains do not nest; list every core under the one [[stages]]")
+            specs.append(_core(stage, folder))
+        except InputError as error:
+            raise InputError(f"stage {number}: {error}") from None
+    if any(spec.free_running for spec in specs):  # as on the command line: the stages share one handshake
+        values["free_running"] = True
+    return Chain(*specs, **values)
+
+
+def _core(table: Any, folder: Path) -> Spec:
+    if not isinstance(table, dict) or not isinstance(core := table.get("core"), str):
         raise InputError('it names no core; add a line such as `core = "cic"`')
-    core, parameters = table["core"], table.get("parameters", {})
-    chained = top and core == Chain.name
-    for key in table.keys() - {"core", "parameters", *(["stages"] if chained else [])}:
+    options, values = options_of(spec_class(core)), _parameters(table)
+    for name in (each.name for each in options if each.code):
+        kind, _, path = str(values.get(name)).strip().partition(":")
+        if kind.strip().lower() == "file" and path and not path.startswith("~"):
+            values[name] = f"file:{folder / path}"
+    return make_spec(core, values)
+
+
+def _parameters(table: dict[str, Any]) -> dict[str, Any]:
+    """The options, which may be spelled as their flags are."""
+    for key in sorted(table.keys() - {"core", "parameters"}):
         raise InputError(f"the key {key!r:.40} is unknown here; options go under [parameters]")
+    parameters, values = table.get("parameters", {}), {}
     if not isinstance(parameters, dict):
         raise InputError("`parameters` must be a table; write [parameters] and an option a line")
-    values = {name.replace("-", "_"): value for name, value in parameters.items()}
-    if chained:
-        stages = table.get("stages")
-        if not isinstance(stages, list) or values.keys() - {"free_running"}:
-            raise InputError("a chain's only option is free_running; put each core under [[stages]]")
-        return Chain(*(_spec(stage, folder, top=False) for stage in stages), **values)
-    if isinstance(code := values.get("code"), str) and code.startswith("file:"):
-        values["code"] = f"file:{folder / code.removeprefix('file:')}"
-    return make_spec(core, values)
+    for key, value in parameters.items():
+        if (name := key.replace("-", "_")) in values:
+            raise InputError(f"{name!r:.40} is given twice, with - and with _; keep one")
+        values[name] = value
+    return values

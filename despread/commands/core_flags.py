@@ -43,8 +43,10 @@ def spec_from_words(words: Sequence[str]) -> Spec:
     """The core, or the chain, that command-line words describe."""
     if not words or words[0].startswith("-"):
         raise InputError("no core is named; give CORE before its options (see `despread list`), or --design")
-    from despread.models.chain import Chain
+    from despread.models.chain import MAX_STAGES, Chain
 
+    if (count := list(words).count("+") + 1) > MAX_STAGES:  # before any of them takes time
+        raise InputError(f"the chain has {count} cores; give 1 to {MAX_STAGES}")
     stages: list[Spec] = []
     for is_joint, group in groupby(words, lambda word: word == "+"):
         if not is_joint:
@@ -87,7 +89,8 @@ def _values(kind: type[Spec], flags: Sequence[str]) -> dict[str, Any]:
     options = {each.name: each for each in options_of(kind)}
     if unknown:
         word = unknown[0].partition("=")[0]
-        fix = suggest(word, (each.flag for each in options.values())) or f"see `{parser.prog} --help`"
+        look = f"see `{parser.prog} --help`" if kind.name in CORES else "change its stages in the design file"
+        fix = suggest(word, (each.flag for each in options.values())) or look
         raise InputError(f"{kind.name} has no option {word!r:.40}; {fix}")
     given = vars(args)
     preset = kind.preset_options(given.pop("preset")) if "preset" in given else {}

@@ -1,0 +1,69 @@
+"""Reading a design file's TOML as editors save it, in bounded time."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+import tomllib
+from typing import Any
+
+from despread.models.errors import InputError
+
+MAX_BYTES = 1 << 19  # tomllib reads about a megabyte a second
+MAX_DEPTH = 8  # a list among the options of a chain's stage lies 5 deep
+
+_TOO_DEEP = "it nests too deeply; a design file has only [parameters] and [[stages]]"
+# tomllib's time and memory grow with the square of a dotted key's length, so that is refused unparsed.
+_LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){32}""")
+_TYPOGRAPHY = str.maketrans("\xa0“”‘’−", " \"\"''-", "\ufeff\u200b\x1a")
+
+
+def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The document. An `InputError` leaves it to the caller to name the file."""
+    with open(path, "rb") as file:
+        raw = file.read(MAX_BYTES + 1)
+    if len(raw) > MAX_BYTES:
+        raise InputError(f"a design file has at most {MAX_BYTES} bytes; check the name")
+    try:
+        text = raw.decode(json.detect_encoding(raw))
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", "replace")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        return _parse(text)
+    except InputError:
+        # Text that was pasted from a page. Not tried first, since a path may hold these characters.
+        if (plain := text.translate(_TYPOGRAPHY)) == text:
+            raise
+        return _parse(plain)
+
+
+def _parse(text: str) -> dict[str, Any]:
+    if _LONG_KEY.search(text):
+        raise InputError(_TOO_DEEP)
+    try:
+        document = tomllib.loads(text)
+    except RecursionError:
+        raise InputError(_TOO_DEEP) from None
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"\(at line (\d+), column \d+\)$", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else ""
+        found = f", in {line!r:.60}" if line else ""
+        fix = "write a path with / or in 'single quotes'" if "\\" in line else "correct it"
+        raise InputError(f"this is not TOML: {error!s:.200}{found}; {fix}") from None
+    except ValueError:
+        raise InputError("a number has thousands of digits; check the values") from None
+    _check(document, MAX_DEPTH)
+    return document
+
+
+def _check(value: Any, depth: int) -> None:
+    """Refuse what could not even be shown in a message."""
+    if isinstance(value, dict | list):
+        if not depth:
+            raise InputError(_TOO_DEEP)
+        for item in value.values() if isinstance(value, dict) else value:
+            _check(item, depth - 1)
+    elif isinstance(value, int) and value.bit_length() > 1024:
+        raise InputError("a number has hundreds of digits; check the values")
