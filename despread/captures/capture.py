@@ -37,8 +37,9 @@ class Capture:
     """Samples that are read a block at a time. Make one with `open_capture` or `Capture.of`.
 
     `sample_rate` replaces the file's own. `if_hz` is where the signal's nominal carrier lies in the capture.
-    `skip` is a count of samples, or a time such as `"20ms"`. `conjugate` mirrors the spectrum. `ppm` is how
-    fast the front end's oscillator runs. `channel` picks one channel or column, counted from 0.
+    `skip` is a count of samples, or a time such as `"20ms"`. `conjugate` mirrors the spectrum. `swap_iq` is
+    for a file that has Q first. `ppm` is how fast the front end's oscillator runs. `channel` picks one
+    channel or column, counted from 0.
 
     Whatever is dropped, scaled or assumed on the way is logged as a warning and kept in `notes`.
     """
@@ -52,6 +53,7 @@ class Capture:
         if_hz: float | None = None,
         skip: int | str = 0,
         conjugate: bool = False,
+        swap_iq: bool = False,
         ppm: float = 0.0,
         channel: int | None = None,
     ) -> None:
@@ -73,9 +75,13 @@ class Capture:
             raise self.refusal(
                 f"it has {counted(channels, 'channel')}; give --input-channel 0 to {channels - 1}"
             )
-        self._picked = slice(None) if channel is None else slice(channel * parts, (channel + 1) * parts)
+        self._picked: Any = slice(None) if channel is None else slice(channel * parts, (channel + 1) * parts)
         self.columns = source.columns if channel is None else parts
         self.complex = self.columns == 2 if source.complex is None else source.complex
+        if swap_iq:
+            if source.complex is False or self.columns % 2:
+                raise self.refusal("its samples are real, with no I and Q to swap; leave out --swap-iq")
+            self._picked = np.arange(source.columns)[self._picked] ^ 1
 
         self.length = None if source.length is None else source.length - self.skip
         if self.length is not None and self.length <= 0:

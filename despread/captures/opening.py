@@ -26,6 +26,7 @@ def open_capture(
     if_hz: float | None = None,
     skip: int | str = 0,
     conjugate: bool = False,
+    swap_iq: bool = False,
     ppm: float = 0.0,
     channel: int | None = None,
 ) -> Capture:
@@ -47,6 +48,7 @@ def open_capture(
         if_hz=if_hz,
         skip=skip,
         conjugate=conjugate,
+        swap_iq=swap_iq,
         ppm=ppm,
         channel=channel,
     )

@@ -89,15 +89,16 @@ def read_raw(data: Data, coding: Encoding, channels: int = 1, spans: Sequence[Sp
 
     def blocks(skip: int, note: Note) -> Iterator[Rows]:
         step = max(1, BLOCK * coding.bits // 8 // unit) * unit
-        for (offset, _), size in zip(spans, sizes, strict=True):
-            if size is not None and skip >= size:
-                skip -= size - size % unit
-                continue
-            for chunk in data.chunks(offset + skip, None if size is None else size - skip, step):
-                if spare := len(chunk) % unit:
-                    note(f"the last sample is incomplete; dropped its {counted(spare, 'byte')}")
-                yield coding.decode(chunk[: len(chunk) - spare]).reshape(-1, columns)
-            skip = 0
+        with data.kept_open() as file:
+            for (offset, _), size in zip(spans, sizes, strict=True):
+                if size is not None and skip >= size:
+                    skip -= size - size % unit
+                    continue
+                for chunk in file.chunks(offset + skip, None if size is None else size - skip, step):
+                    if spare := len(chunk) % unit:
+                        note(f"the last sample is incomplete; dropped its {counted(spare, 'byte')}")
+                    yield coding.decode(chunk[: len(chunk) - spare]).reshape(-1, columns)
+                skip = 0
 
     source = coding.source(rows, columns, once=data.size is None)
     if source.once:

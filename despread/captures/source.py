@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
@@ -71,6 +71,12 @@ class Data:
         if file.is_file():
             return Data(lambda: file.open("rb"), file.stat().st_size)
         return Pipe(file.open("rb"))
+
+    @contextmanager
+    def kept_open(self) -> Iterator[Data]:
+        """The same bytes, for many reads in order. Each opening of a compressed file starts it afresh."""
+        with self.open() as file:
+            yield self if self.size is None else Data(lambda: nullcontext(file), self.size)
 
     def peek(self, offset: int, count: int) -> bytes:
         """Up to `count` bytes of a header."""

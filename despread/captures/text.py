@@ -148,7 +148,23 @@ def _layout(lines: list[tuple[int, str]]) -> _Layout:
     keep = _sample_columns(names, usual)
     if names and len(keep) > 1 and _counts([cells[:1] for cells in table[first:]]):
         keep = [column for column in keep if column or not names[0].lower().startswith("sample")]
+    if delimiter != "," and not comma:
+        _refuse_thousands(
+            [[cells[k] for k in keep if k < len(cells)] for cells in table[first:]], lines[first:]
+        )
     return _Layout(delimiter, lines[first][0], len(usual), keep, names, comma)
+
+
+def _refuse_thousands(table: list[list[str]], lines: list[tuple[int, str]]) -> None:
+    """Among whole numbers of up to three digits, `1.020` is more likely a thousand than a fraction."""
+    cells = [(number, cell) for (number, _), row in zip(lines, table, strict=True) for cell in row]
+    grouped = [(number, cell) for number, cell in cells if _THOUSANDS.fullmatch(cell)]
+    others = [cell.lstrip("+-") for _, cell in cells if not _THOUSANDS.fullmatch(cell)]
+    if grouped and all(map(str.isdigit, others)) and max(map(len, others), default=0) == 3:
+        number, cell = grouped[0]
+        raise InputError(
+            f"line {number} has {cell!r} among whole numbers; save it with no thousands separator"
+        )
 
 
 def _counts(cells: list[list[str]]) -> bool:

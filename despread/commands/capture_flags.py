@@ -46,8 +46,9 @@ def add(parser: argparse.ArgumentParser, *, scale: bool = True) -> None:
         "--conjugate",
         dest="input_conjugate",
         action="store_true",
-        help="mirror the spectrum, for a front end that gives I - jQ or swaps I and Q",
+        help="mirror the spectrum, for a front end that gives I - jQ",
     )
+    flags.add_argument("--swap-iq", dest="input_swap", action="store_true", help="the file has Q before I")
     flags.add_argument(
         "--ppm",
         dest="input_ppm",
@@ -80,6 +81,7 @@ def capture(args: argparse.Namespace, path: str | os.PathLike[str]) -> Capture:
         if_hz=args.input_if,
         skip=args.input_skip,
         conjugate=args.input_conjugate,
+        swap_iq=args.input_swap,
         ppm=args.input_ppm,
         channel=args.input_channel,
     )

@@ -16,6 +16,8 @@ from despread.captures import Capture, open_capture, transfers
 from despread.models.errors import InputError
 from despread.models.streams import Stream
 
+from support.files import dsf, npy
+
 PAIRS = np.random.default_rng(1).integers(-128, 128, (500, 2))
 REAL, IQ = PAIRS[:, 0], PAIRS @ [1, 1j]
 
@@ -39,26 +41,6 @@ def wav(samples, subtype="PCM_16", **options):
     values = samples / 128 if subtype in ("FLOAT", "DOUBLE") else (samples << 24).astype(np.int32)
     soundfile.write(file, values, 48000, subtype, **{"format": "WAV", **options})
     return file.getvalue()
-
-
-def npy(array):
-    file = io.BytesIO()
-    np.save(file, array)
-    return file.getvalue()
-
-
-def dsf(bits, order="little", block=16):
-    length, channels = bits.shape
-    padded = np.pad(bits, ((0, -length % (8 * block)), (0, 0)))
-    body = np.packbits(padded.reshape(-1, 8 * block, channels).transpose(0, 2, 1), bitorder=order).tobytes()
-    layout = (1, 0, channels, channels, 2822400, 1 if order == "little" else 8, length, block, 0)
-    return b"".join(
-        [
-            struct.pack("<4sQQQ", b"DSD ", 28, 92 + len(body), 92 + len(body)),
-            struct.pack("<4sQIIIIIIQII", b"fmt ", 52, *layout),
-            struct.pack("<4sQ", b"data", 12 + len(body)) + body + b"ID3\3" + bytes(100),
-        ]
-    )
 
 
 @pytest.mark.parametrize(

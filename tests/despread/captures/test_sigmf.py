@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import tarfile
 
 import numpy as np
 import pytest
@@ -85,6 +86,17 @@ def test_headers_and_trailers_are_not_samples(tmp_path, offset, skip):
     capture = open_capture(meta, skip=skip)
     assert np.array_equal(capture.read(), IQ[skip:])
     assert (capture.length, capture.notes) == (100 - skip, ["the 2 captures are read end to end"])
+
+
+def test_a_compressed_archive_is_unpacked_once_for_all_its_captures(tmp_path, monkeypatch):
+    (tmp_path / "take").mkdir()
+    body = b"".join(b"HH" + BODY[at : at + 4] for at in range(0, len(BODY), 4))
+    record(tmp_path / "take", body, captures=[{"sample_start": k, "header_bytes": 2} for k in range(100)])
+    capture = open_capture(shutil.make_archive(tmp_path / "a.sigmf", "gztar", tmp_path, "take"))
+    opened, open_tar = [], tarfile.open
+    monkeypatch.setattr(tarfile, "open", lambda path: opened.append(path) or open_tar(path))
+    assert np.array_equal(capture.read(), IQ)
+    assert len(opened) == 1
 
 
 def test_a_dataset_of_another_suffix_finds_its_metadata(tmp_path):

@@ -105,7 +105,7 @@ def test_frequencies(text):
     assert hertz(text) == 4_092_000
 
 
-def piped(folder, output, **options):
+def piped(folder, output, *flags, **options):
     command = [
         sys.executable,
         "-m",
@@ -119,16 +119,18 @@ def piped(folder, output, **options):
         "s8",
     ]
     pipes = {"stdin": subprocess.PIPE, "stderr": subprocess.PIPE, "stdout": subprocess.DEVNULL}
-    return subprocess.Popen([*command, "--output", output], cwd=folder, **pipes, **options)
+    return subprocess.Popen([*command, *flags, "--output", output], cwd=folder, **pipes, **options)
 
 
-def test_an_interrupt_leaves_no_file(tmp_path):
-    with piped(tmp_path, "y.npy") as process:
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+def test_an_interrupt_leaves_no_file(tmp_path, number):
+    # A shell's background job ignores SIGINT, and one under nohup SIGHUP.
+    with piped(tmp_path, "y.npy", preexec_fn=lambda: signal.signal(number, signal.SIG_DFL)) as process:
         process.stdin.write(bytes(1 << 20))  # returns once most of it has been read
         assert os.listdir(tmp_path)
-        process.send_signal(signal.SIGTERM)
+        process.send_signal(number)
         process.communicate()
-    assert process.returncode == 143 and not os.listdir(tmp_path)
+    assert process.returncode == 128 + number and not os.listdir(tmp_path)
 
 
 @pytest.mark.parametrize("output", ["y.npy", "y.sigmf-meta", "y.wav"])
@@ -138,6 +140,14 @@ def test_a_full_disk_leaves_no_file(tmp_path, output):
         _, error = process.communicate(bytes(1 << 20))
     assert process.returncode == 2 and not os.listdir(tmp_path)
     assert error.count(b"\n") == 1 and f"cannot write {output}".encode() in error
+
+
+def test_a_full_temporary_folder_is_named(tmp_path):
+    with piped(tmp_path, "y.npy", "--scale", "auto") as process:
+        resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (1 << 17, 1 << 17))
+        _, error = process.communicate(bytes(1 << 20))
+    assert process.returncode == 2 and not os.listdir(tmp_path)
+    assert error.count(b"\n") == 1 and b"set TMPDIR" in error
 
 
 @pytest.mark.parametrize("source", ["x", "x.sigmf-meta", "x.sigmf-data"])

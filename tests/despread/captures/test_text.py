@@ -53,6 +53,11 @@ def test_real_samples(tmp_path, text):
     assert read(tmp_path, text) == [7, -2, 3]
 
 
+@pytest.mark.parametrize("text", ["1.020 -1.861", "1.125 2 3", "1.125 200 0.125", "1.125 200 3000"])
+def test_fractions_of_three_places_are_not_taken_for_thousands(tmp_path, text):
+    assert read(tmp_path, text.replace(" ", "\n")) == [float(word) for word in text.split()]
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
@@ -67,6 +72,8 @@ def test_real_samples(tmp_path, text):
         ('"1,234"\n5\n', "line 1 has '1,234'"),
         ("x\n0,5\n1,25\n", "decimal point"),
         ("t;x\n0,5;1.500\n", "line 2 has '1.500' among decimal commas"),
+        ("i;q\n-108;46\n1.020;-1.861\n", "line 3 has '1.020' among whole numbers"),
+        ("999\n1.000\n", "line 2 has '1.000' among whole numbers"),
         ("1\n#DIV/0!\n2\n", "line 2 has '#DIV/0!'"),
         ("t,i,q\n0,1,\n1,2,\n", "line 2 has 2 values"),
         ("1\nnan\n", "sample 1 is NaN"),
