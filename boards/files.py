@@ -74,10 +74,17 @@ def needing_room(what: str, fix: str) -> Iterator[None]:
     """Turn a full disk into one line that says what could not be written."""
     try:
         yield
-    except OSError as error:
-        if error.errno not in _NO_ROOM:
+    except Exception as error:
+        # Closing a file that failed often fails again, in any way: Matplotlib's PDF with an AttributeError.
+        cause: BaseException | None = error
+        reason = None
+        while cause and not isinstance(cause, InputError):
+            if isinstance(cause, OSError) and cause.errno in _NO_ROOM:
+                reason = os.strerror(cause.errno)
+            cause = cause.__context__
+        if reason is None:
             raise
-        raise InputError(f"cannot write {what}: {error.strerror}; free some space or {fix}") from None
+        raise cause or InputError(f"cannot write {what}: {reason}; free some space or {fix}") from None
 
 
 def needing_temporary_room() -> AbstractContextManager[None]:
