@@ -1,37 +1,48 @@
-"""Time and peak memory of `despread sim --backend model` on a capture, and on one ten times the size."""
+"""CPU time and peak memory of `despread sim --backend model` on captures that grow tenfold."""
 
 import argparse
 import os
+import statistics
 import sys
 import tempfile
 from pathlib import Path
 
 CORE = "cic --order 3 --rate 64 --width 16 --complex"
+RUNS = 3
 
 
-def measure(megabytes: int, folder: Path) -> tuple[float, float]:
-    """CPU seconds, and the peak resident size in MB."""
-    capture, noise = folder / "noise.cs16", os.urandom(10**6)
-    with capture.open("wb") as file:
-        for _ in range(megabytes):
-            file.write(noise)
-    files = ["--input", str(capture), "--output", str(folder / "y.npy")]
+def measure(capture: Path) -> tuple[float, float, float]:
+    """CPU seconds in the program and in the system, and the peak resident size in MB."""
+    files = ["--input", str(capture), "--output", str(capture.with_suffix(".npy"))]
     command = [sys.executable, "-m", "despread", "sim", *CORE.split(), *files]
-    _, status, usage = os.wait4(os.posix_spawn(sys.executable, command, os.environ), 0)
+    quiet = [(os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0)]
+    _, status, usage = os.wait4(os.posix_spawn(sys.executable, command, os.environ, file_actions=quiet), 0)
     if status:
         sys.exit("despread sim failed")
     unit = 1 if sys.platform == "darwin" else 1024
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * unit / 1e6
+    return usage.ru_utime, usage.ru_stime, usage.ru_maxrss * unit / 1e6
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--megabytes", type=int, default=2000, help="the larger capture (default 2000)")
-    largest = parser.parse_args().megabytes
+    parser.add_argument("--megabytes", type=int, default=2000, help="the largest capture (default 2000)")
+    largest, noise = parser.parse_args().megabytes, os.urandom(10**4)
     with tempfile.TemporaryDirectory() as folder:
-        for megabytes in (largest // 10, largest):
-            seconds, peak = measure(megabytes, Path(folder))
-            print(f"{megabytes} MB of cs16: {seconds:.1f} CPU seconds, {peak:.0f} MB resident", flush=True)
+        captures = {largest / part: Path(folder, f"{part}.cs16") for part in (100, 10, 1)}
+        for megabytes, capture in captures.items():
+            with capture.open("wb") as file:
+                file.writelines([noise] * round(100 * megabytes))
+        # The sizes take turns, so that a busy spell on the machine slows them alike.
+        rounds = [[measure(capture) for capture in captures.values()] for _ in range(RUNS)]
+    print("| Capture | CPU time | Of that, in the system | Growth | Peak resident memory |")
+    print("|--:|--:|--:|--:|--:|")
+    before = 0.0
+    for megabytes, runs in zip(captures, zip(*rounds, strict=True), strict=True):
+        seconds = statistics.median(user + system for user, system, _ in runs)
+        system = statistics.median(run[1] for run in runs)
+        growth, peak = f"{seconds / before:.1f}×" if before else "", max(run[2] for run in runs)
+        print(f"| {megabytes:g} MB | {seconds:.2f} s | {system:.2f} s | {growth} | {peak:.0f} MB |")
+        before = seconds
 
 
 if __name__ == "__main__":
