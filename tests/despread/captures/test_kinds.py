@@ -14,7 +14,7 @@ import pytest
 import soundfile
 
 from despread import Capture, Satellite
-from despread.signals import add_noise, gps_signal, quantize, random_symbols, shape
+from despread.signals import add_noise, gps_signal, pulse_shape, quantize, random_symbols
 
 from support.files import dsf, npy
 
@@ -32,7 +32,7 @@ commands = pytest.mark.parametrize("command", COMMANDS)
 def pairs(command):
     """I, Q rows of 8 bits."""
     if command == "demod":
-        wave = add_noise(shape(random_symbols(600), 10), 15, 10) * np.exp(0.2j * np.arange(6000))
+        wave = add_noise(pulse_shape(random_symbols(600), 10), 15, 10) * np.exp(0.2j * np.arange(6000))
     else:
         wave = gps_signal([Satellite(5, 1000, 123.5, 52)], RATE, 2)
     return quantize(wave, 8, 25)
