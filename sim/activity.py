@@ -84,15 +84,11 @@ def activity(spec: Spec, samples: ArrayLike, *, divided_clock: bool = False) -> 
     for cycles, number in zip(enabled, pins, strict=True):
         rates[float(f"{cycles / count:.2g}")] += int(number)
     nets, clock = toggles / count, 2 * int(pins @ edges) / count
-
-    def cells(prefix: str) -> int:
-        return sum(number for kind, number in design.cells.items() if kind.startswith(prefix))
-
     return Activity(
         samples=count,
-        luts=cells("SB_LUT4"),
-        flip_flops=cells("SB_DFF"),
-        block_rams=cells("SB_RAM40"),
+        luts=design.cells["luts"],
+        flip_flops=design.cells["flip_flops"],
+        block_rams=design.cells["block_rams"],
         net_toggles=round(nets, 3),
         clock_toggles=round(clock, 3),
         total_toggles=round(nets + clock, 3),

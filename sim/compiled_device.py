@@ -17,9 +17,8 @@ from despread.boards.verilog import verilog
 from despread.hdl.axis import port_widths, sources
 from despread.models.spec import Spec
 from despread.models.streams import Bytes
-from despread.sim import compiler, netlist
+from despread.sim import compiler, gate_level
 from despread.sim.device import Device, Offers, Trace
-from despread.sim.gate_level import design_source
 
 _READ_RTL = "read_verilog core.v; hierarchy -top core; proc; opt -fast; wreduce; opt_clean -purge"
 # CXXRTL builds a wide word field by field, in a time that grows with the square of its width.
@@ -43,7 +42,7 @@ class CompiledDevice(Device):
             return _with_plain_commits((folder / "core.cc").read_text()) + driver
 
         if synthesised:
-            source = design_source(netlist.synthesised(design)) + driver
+            source = gate_level.design_source(gate_level.synthesised(design)) + driver
             self._library = compiler.library([source], lambda _: source)
         else:
             self._library = compiler.library([design, driver, script], from_rtl)

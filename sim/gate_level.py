@@ -5,10 +5,13 @@ CXXRTL can do this from Yosys's cell models, but its templates take half a minut
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterator, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any
 
+from despread.boards import toolchain
 from despread.models.errors import BuildError
 from despread.sim.virtual.circuit import HIGH, LOW, MAJORITY, Circuit
 
@@ -23,6 +26,7 @@ using namespace cxxrtl;
 {memories}
 struct p_core {{
   value<1> prev_p_aclk;
+  bool was_divided = false;
 {ports}
   uint8_t n[{nets}] = {{0, 1}}, next[{states} + 1] = {{}}, ram[{rams} + 1][4096] = {{}};
 
@@ -30,6 +34,7 @@ struct p_core {{
 {functions}
   bool eval() {{
     {settle}
+    {divided}
     if (p_aclk && !prev_p_aclk) {{ {clock} }}
     return true;
   }}
@@ -44,8 +49,24 @@ struct p_core {{
 """
 
 
+def synthesised(verilog: str) -> dict[str, Any]:
+    """The Verilog module `core` after `synth_ice40`, as Yosys's JSON."""
+
+    def synthesise(folder: Path) -> bytes:
+        (folder / "core.v").write_text(verilog)
+        toolchain.yosys("read_verilog core.v; synth_ice40 -top core -json core.json", folder)
+        module = json.loads((folder / "core.json").read_text())["modules"]["core"]
+        return json.dumps(module | {"netnames": {}}).encode()
+
+    module: dict[str, Any] = json.loads(toolchain.cached([verilog], ".json", synthesise).read_text())
+    return module
+
+
 def design_source(module: dict[str, Any]) -> str:
-    """The class `p_core` for a module of Yosys's JSON, all of whose state is clocked by `aclk`."""
+    """The class `p_core` for a module of Yosys's JSON.
+
+    Its state is clocked by `aclk`, or by the output `m_axis_aclk`, whose edge follows that of `aclk`.
+    """
     circuit = _circuit(module)
     source, gates = circuit.ordered()
     reads = [net for _, ports in circuit.memories for p in ports if not p.writes for net, _, _ in p.data]
@@ -71,10 +92,12 @@ def design_source(module: dict[str, Any]) -> str:
         index = " + ".join(f"{n(net)} * {1 << pin}" for pin, net in enumerate(pins) if net != LOW)
         return f"{n(out)} = {truth} >> ({index}) & 1;"
 
-    def edge() -> Iterator[str]:
-        yield from (f"next[{places[q] - 2}] = {n(d)};" for _, d, q in circuit.flops)
+    def edge(name: str) -> Iterator[str]:
+        clock = source[circuit.net(module["ports"][name]["bits"][0])]
+        yield from (f"next[{places[q] - 2}] = {n(d)};" for c, d, q in circuit.flops if source[c] == clock)
         for index, (_, ports) in enumerate(circuit.memories):
-            for port in sorted(ports, key=lambda each: each.writes):  # a read gets the old data
+            clocked = [port for port in ports if source[port.clock] == clock]
+            for port in sorted(clocked, key=lambda each: each.writes):  # a read gets the old data
                 address = " + ".join(f"{n(net)} * {weight}" for net, weight in port.address)
                 moves = (
                     f"if ({n(enable)}) word[{at}] = {n(net)};"
@@ -93,7 +116,12 @@ def design_source(module: dict[str, Any]) -> str:
             functions.append(f"  __attribute__((noinline)) void f{len(functions)}() {{\n    {body}\n  }}")
         return " ".join(f"f{number}();" for number in range(first, len(functions)))
 
-    settle, clock = calls([*inputs, *(gate(*row) for row in gates), *outputs]), calls(list(edge()))
+    settle, clock = calls([*inputs, *(gate(*row) for row in gates), *outputs]), calls(list(edge("aclk")))
+    divided = ""
+    if "m_axis_aclk" in names:
+        level, move = f"bool({names['m_axis_aclk']})", f"memcpy(n + 2, next, {len(states)});"
+        tick = calls(list(edge("m_axis_aclk")))
+        divided = f"if ({level} && !was_divided) {{ {tick} {move} {settle} }} was_divided = {level};"
     filled = {index: bits.tolist() for index, (bits, _) in enumerate(circuit.memories) if bits.any()}
     return _DESIGN.format(
         memories="\n".join(f"const uint8_t rom{k}[] = {{{str(bits)[1:-1]}}};" for k, bits in filled.items()),
@@ -104,6 +132,7 @@ def design_source(module: dict[str, Any]) -> str:
         initialise=" ".join(f"memcpy(ram[{index}], rom{index}, 4096);" for index in filled),
         functions="\n".join(functions),
         settle=settle,
+        divided=divided,
         clock=clock,
         waveform=" ".join(f'items->add(path + "{name}", debug_item({c}));' for name, c in names.items()),
     )

@@ -1,6 +1,5 @@
-// Records every net of a netlist in every clock. It follows the design in one file, with these macros between them:
-//   DRIVES(X), PROBES(X)  X(port) for each 32-bit port of inputs, and of nets to record
-#include <memory>
+// Records every net of a netlist in every clock. It follows the design in one file, with this macro between them:
+//   DRIVES(X)  X(port, bytes) for each input
 
 #ifdef _WIN32
 #define EXPORT extern "C" __declspec(dllexport)
@@ -14,22 +13,13 @@ EXPORT Design *despread_open() { return new Design; }
 
 EXPORT void despread_close(Design *top) { delete top; }
 
-// A divided clock leaves the netlist and comes back in: CXXRTL sees no edges on a clock that it computes itself.
-EXPORT void despread_probe(Design *top, int64_t clocks, const uint32_t *drives, uint32_t *probes) {
-  while (clocks--) {
-#define DRIVE(port) top->port.set<uint32_t>(*drives++);
+EXPORT void despread_probe(Design *top, int64_t clocks, const uint8_t *drives, uint8_t *probes) {
+  top->p_aclk.set(true);
+  for (; clocks--; probes += sizeof top->p_probes.data) {
+#define DRIVE(port, bytes) memcpy(top->port.data, drives, bytes), drives += bytes;
     DRIVES(DRIVE)
-    top->p_aclk.set(false);
-    top->step();
-    bool divided = top->p_divided__out.get<bool>();
-    if (divided != top->p_divided__in.get<bool>()) {
-      top->p_divided__in.set(divided);
-      top->step();
-      top->step();
-    }
-#define PROBE(port) *probes++ = top->port.get<uint32_t>();
-    PROBES(PROBE)
-    top->p_aclk.set(true);
-    top->step();
+    top->prev_p_aclk.set(false);
+    top->step();  // leaves the outputs as they were before the edge
+    memcpy(probes, top->p_probes.data, sizeof top->p_probes.data);
   }
 }
