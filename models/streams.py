@@ -133,6 +133,13 @@ class Stream:
                 rows[:, columns] = np.ascontiguousarray(data[:, start:stop]).view(kind)
         return rows
 
+    def view(self, data: Bytes) -> NDArray[np.integer[Any]]:
+        """The values of `unpack`, with no copy and in a narrower type where the fields allow it."""
+        size, kind = _storage(self.fields[0])
+        if len(self._runs) == 1 and self.fields[0].width > 1 and size in (1, 2, 4):
+            return np.ascontiguousarray(data).view(kind)
+        return self.unpack(data)
+
     def random(self, rng: np.random.Generator, count: int) -> Ints:
         """Transfers drawn evenly from each field's whole range."""
         low, high = zip(*((field.low, field.high) for field in self.fields), strict=True)

@@ -167,9 +167,10 @@ class Bench:
                 self._scoreboard.check_cycles(port, self._due[name].pop_before(self._now)[0], accepted)
             if trace.overrun:
                 self._scoreboard.note(self._now - 1, "overrun", 0, 1)
-            produced = self.spec.output.unpack(trace.data)
-            self._scoreboard.check_outputs((cycles, values, tags), (trace.cycles, produced, trace.tags))
-            cycles, values, taken = trace.cycles, produced, ready[trace.cycles - start].view(bool)
+            got = trace.cycles, self.spec.output.view(trace.data), trace.tags
+            if not self._scoreboard.check_outputs((cycles, values, tags), got):
+                values = self.spec.output.unpack(trace.data)
+            cycles, taken = trace.cycles, ready[trace.cycles - start].view(bool)
         if len(cycles):
             self.cycles = max(self.cycles, int(cycles[-1]) + 1)
         rows: Ints = values if taken.all() else values[taken]

@@ -54,15 +54,17 @@ class Scoreboard:
         self.note(int(wrong[0]), port, due, 1 - due, len(wrong))
         return False
 
-    def check_outputs(self, expected: tuple[Ints, ...], got: tuple[Ints, ...]) -> None:
-        """Compare the cycles, values and tags of all the clocks with a valid output."""
-        if not self.check_cycles("m_axis_tvalid", expected[0], got[0]):
+    def check_outputs(self, expected: tuple[Ints, ...], got: tuple[NDArray[Any], ...]) -> bool:
+        """Whether the cycles, values and tags agree, of all the clocks with a valid output."""
+        on_time = self.check_cycles("m_axis_tvalid", expected[0], got[0])
+        if not on_time:
             _, ours, theirs = np.intersect1d(expected[0], got[0], return_indices=True)
             expected, got = tuple(part[ours] for part in expected), tuple(part[theirs] for part in got)
         if np.array_equal(expected[1], got[1]) and np.array_equal(expected[2], got[2]):
-            return
+            return on_time
         due, seen = (np.column_stack([values, tags & 1, tags >> 1]) for _, values, tags in (expected, got))
         rows, columns = np.nonzero(due != seen)
         at = rows[0], columns[0]
         cycle, field = int(got[0][at[0]]), self._names[at[1]]
         self.note(cycle, field, int(due[at]), int(seen[at]), len(np.unique(rows)))
+        return False

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from despread.models.peak import magnitude
 from despread.models.spec import Engine, Outputs
@@ -15,18 +16,23 @@ if TYPE_CHECKING:
     from despread.models.all_lag.spec import AllLag
 
 _LONGEST_MATRIX = 256
+_PRODUCTS_AT_ONCE = 1 << 18
+_FEWEST_ROWS = 32
 _LIMB = 12
 _VALUES_AT_ONCE = 1 << 18
 
 
-def correlate(windows: Ints, code: Ints, parity: str) -> Ints:
-    """The fixed form's N lags for each window of N samples along the last axis, exactly."""
+def correlate(windows: Ints, code: Ints, parity: str, largest: int = 1 << 24) -> Ints:
+    """The fixed form's N lags for each window of N samples along the last axis, exactly.
+
+    `largest` bounds the size of a sample.
+    """
     length = len(code)
     # c[j - m] for j - m = -(N-1) .. N-1
     wrapped = np.concatenate([code[1:] * (-1 if parity == "odd" else 1), code]).astype(float)
-    if length <= _LONGEST_MATRIX:  # every partial sum is a whole number below 2**53
-        matrix = np.ascontiguousarray(sliding_window_view(wrapped, length)[::-1].T)
-        return np.asarray(windows.astype(float).reshape(-1, length) @ matrix, np.int64).reshape(windows.shape)
+    if length <= _LONGEST_MATRIX:
+        matrix = sliding_window_view(wrapped, length)[::-1].T
+        return _product(windows.reshape(-1, length), matrix, largest).reshape(windows.shape)
 
     size = 1 << (2 * length - 2).bit_length()
     spectrum = np.fft.rfft(wrapped[::-1], size)
@@ -39,6 +45,17 @@ def correlate(windows: Ints, code: Ints, parity: str) -> Ints:
     if abs(windows).max() < 1 << _LIMB:
         return by_transform(windows)
     return (by_transform(windows >> _LIMB) << _LIMB) + by_transform(windows & (1 << _LIMB) - 1)
+
+
+def _product(rows: Ints, matrix: NDArray[np.float64], largest: int) -> Ints:
+    """`rows @ matrix`, in a floating-point type that holds every partial sum exactly."""
+    kind: type[np.floating] = np.float32 if largest * abs(matrix[:, 0]).sum() <= 1 << 24 else np.float64
+    factor, result = np.ascontiguousarray(matrix, kind), np.empty(rows.shape, np.int64)
+    # Small pieces stay in the cache, and BLAS starts no threads for them, which cost more than they save.
+    step = max(_FEWEST_ROWS, _PRODUCTS_AT_ONCE // matrix.size)
+    for at in range(0, len(rows), step):
+        result[at : at + step] = rows[at : at + step].astype(kind) @ factor
+    return result
 
 
 class AllLagEngine(Engine):
@@ -77,7 +94,8 @@ class AllLagEngine(Engine):
     def _read(self, windows: Ints, needs: Ints) -> Ints:
         """The transfers that follow the samples `needs` of this batch."""
         spec = self._spec
-        vectors = [correlate(windows[needs], self._code, parity) for parity in spec.parities]
+        chosen = windows[needs[0] : needs[-1] + 1 : spec.period]
+        vectors = [correlate(chosen, self._code, parity, 1 << spec.width - 1) for parity in spec.parities]
         r = np.stack(vectors, axis=1) if len(vectors) > 1 else vectors[0][:, None]  # time, parity, part, lag
         if spec.form == "rotating":  # its lag m is the fixed form's lag m - (n + 1)
             lags = (self._lags - (self._count + needs + 1)[:, None]) % spec.length

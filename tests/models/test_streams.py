@@ -33,7 +33,7 @@ def test_packing_extends_each_field_to_its_bytes(stream):
         spans = [1 if field.width == 1 else -(-field.width // 8) * 8 for field in stream.fields]
         word = sum(value % 2**span << at for value, span, at in zip(row, spans, stream.offsets, strict=True))
         assert int.from_bytes(packed, "little") == word
-    assert np.array_equal(stream.unpack(data), rows)
+    assert np.array_equal(stream.unpack(data), rows) and np.array_equal(stream.view(data), rows)
 
 
 def test_one_bit_samples_are_signs_or_bits():
