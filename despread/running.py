@@ -2,29 +2,34 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from itertools import chain
 from math import isfinite
 from pathlib import Path
 
 import numpy as np
 
+from despread.boards.clocks import TOLERANCE
 from despread.boards.folder import Build
 from despread.boards.host import Connection, Tally
 from despread.boards.live import Microphones
 from despread.captures import Capture, open_output, refuse_to_replace, transfers
 from despread.captures.fitting import Scale
 from despread.captures.simulation import note_surprises, output_sample_rate
+from despread.captures.source import Note, Rows
 from despread.deployment import Where, connect, load_build
 from despread.models.checking import Mismatch
 from despread.models.errors import InputError
-from despread.models.streams import Ints
+from despread.models.streams import Ints, Stream
 from despread.sim.virtual.board import VirtualBoard
 from despread.sim.virtual.sources import play_live, play_to_i2s
 
 _LONG_SELF_TEST = 1 << 18  # clocks that are too slow to simulate on the way to something else
+_LONG_PLAY = 1 << 24  # clocks that take the virtual board about a minute
 _MOST_PLAYED = 1 << 24  # transfers, far more than can be simulated in a sitting
 
 
@@ -63,12 +68,14 @@ def run_capture(
     port: str | None = None,
     *,
     live: bool = False,
+    seconds: float | None = None,
     scale: Scale = None,
     progress: Callable[[int], object] = lambda samples: None,
 ) -> Run:
     """Send a capture over the link and write what the hardware makes of it, even if the model differs.
 
-    With `live`, play it to the pins of the virtual board's live input instead.
+    With `live`, play it to the pins of the virtual board's live input instead. With `seconds`, send only
+    that much of it.
     """
     spec, build = load_build(folder)
     refuse_to_replace(capture, output)
@@ -80,22 +87,25 @@ def run_capture(
         )
 
     rate, ppm = (build.sample_rate, 0.0) if live else (capture.sample_rate, capture.ppm)
+    if seconds is not None:
+        capture = _start_of(capture, seconds, rate or capture.require_rate(), spec.input)
     with open_output(output, spec.output, output_sample_rate(spec, rate, ppm)) as file:
         blocks = transfers(capture, spec.input, scale)
         blocks = chain([next(blocks)], blocks)  # a wrong file is refused before the board is touched
-        if live and isinstance(build.live, Microphones) and build.live.i2s_pins:
+        played = _to_play(blocks, capture, build, spec.input) if live else None
+        if played is not None and isinstance(build.live, Microphones) and build.live.i2s_pins:
             tally = Tally(spec)
             with closing(VirtualBoard(Path(folder), build)) as board:
-                file.write(play_to_i2s(board, tally, _whole(blocks)))
+                file.write(play_to_i2s(board, tally, played))
                 passed = board.leds.get("passed")
             line: object = board
         else:
             with connect(folder, port) as connection:
                 tally, line = connection, connection.link.port
                 passed = _quick_self_test(connection, build, port)
-                if live:
+                if played is not None:
                     assert isinstance(line, VirtualBoard)
-                    file.write(play_live(line, connection, _whole(blocks)))
+                    file.write(play_live(line, connection, played))
                 step = min(connection.batch // spec.input.lanes, 1 << 12)
                 for block in blocks:
                     for start in range(0, len(block), step):
@@ -109,8 +119,7 @@ def run_capture(
 def record(folder: Where, seconds: float, output: Where, port: str) -> Run:
     """Write a board's outputs for `seconds` of its live input. There is no model to check them against."""
     spec, build = load_build(folder)
-    if not (isfinite(seconds) and seconds > 0):
-        raise InputError("--seconds must be a positive number")
+    _check_seconds(seconds)
     if not build.live:
         raise InputError(f"{folder} has no live input; build with --pdm-pins or --if-pins, or give --input")
     with open_output(output, spec.output, output_sample_rate(spec, build.sample_rate)) as file:
@@ -128,13 +137,45 @@ def _quick_self_test(connection: Connection, build: Build, port: str | None) -> 
     return None if slow else connection.self_test()
 
 
-def _whole(blocks: Iterator[Ints]) -> Ints:
+def _check_seconds(seconds: float) -> None:
+    if not (isfinite(seconds) and seconds > 0):
+        raise InputError("--seconds must be a positive number")
+
+
+def _start_of(capture: Capture, seconds: float, rate: float, stream: Stream) -> Capture:
+    """The capture, as if it ended after `seconds`: its scaling and its notes are those of that part."""
+    _check_seconds(seconds)
+    count = round(min(seconds * rate, sys.maxsize) / stream.lanes) * stream.channels
+    if not count:
+        raise InputError(f"{seconds:g} s is less than one transfer; give more --seconds")
+
+    def rows(start: int, note: Note) -> Iterator[Rows]:
+        left = -(-count * len(stream.fields) // capture.columns)
+        for block in capture.source.rows(start, note):
+            yield block[:left]
+            if (left := left - len(block)) <= 0:
+                return
+
+    part = copy(capture)
+    part.source = replace(capture.source, rows=rows)
+    return part
+
+
+def _to_play(blocks: Iterator[Ints], capture: Capture, build: Build, stream: Stream) -> Ints:
+    """All the transfers for the virtual pins, with a note on what the user may not expect."""
+    rate = build.sample_rate
+    assert rate
     parts, count = [], 0
     for block in blocks:
         parts.append(block)
         count += len(block)
         if count > _MOST_PLAYED:
-            raise InputError(f"the virtual pins play {_MOST_PLAYED} transfers at most; use a shorter capture")
+            raise InputError(f"the virtual pins play {_MOST_PLAYED} transfers at most; give fewer --seconds")
+    if capture.sample_rate and abs(capture.sample_rate / rate - 1) > TOLERANCE:
+        capture.note(f"it was sampled at {capture.sample_rate:.8g} Hz, and the pins play it at {rate:.8g} Hz")
+    seconds = count * stream.lanes / stream.channels / rate
+    if seconds * build.clock_mhz * 1e6 > _LONG_PLAY:
+        capture.note(f"its {seconds:.2g} s take minutes to simulate; --seconds plays only the start")
     return np.concatenate(parts)
 
 

@@ -14,6 +14,7 @@ from despread.models.errors import InputError
 if TYPE_CHECKING:
     from despread.boards.folder import Build
     from despread.boards.live import LiveInput
+    from despread.models.spec import Spec
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -81,7 +82,8 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         print_json(build.describe())
     else:
-        print_table(("", ""), _summary(build, Path(args.output)), f"{build.core} for {build.board}")
+        rows = _summary(build, Path(args.output)) + _live_summary(build, args.spec)
+        print_table(("", ""), rows, f"{build.core} for {build.board}")
     if args.program:
         program(args.output)
     return 0
@@ -115,7 +117,7 @@ def _summary(build: Build, folder: Path) -> list[tuple[str, str]]:
         "dsps": "DSP blocks",
         "flip_flops": "flip-flops",
     }
-    rows = [
+    return [
         ("bitstream", str(folder / build.bitstream)),
         (
             "clock",
@@ -129,7 +131,15 @@ def _summary(build: Build, folder: Path) -> list[tuple[str, str]]:
         ("self-test", f"{build.self_test.inputs} inputs, {build.self_test.outputs} outputs"),
         ("serial link", f"{build.link_baud} baud" if build.link_baud else "none"),
     ]
-    return [*rows, ("live input", f"{build.sample_rate:.8g} samples a second")] if build.live else rows
+
+
+def _live_summary(build: Build, spec: Spec) -> list[tuple[str, str]]:
+    from despread.captures.simulation import output_sample_rate
+
+    if not build.live:
+        return []
+    rates = {"live input": build.sample_rate, "live output": output_sample_rate(spec, build.sample_rate)}
+    return [(name, f"{rate:.8g} samples a second") for name, rate in rates.items()]
 
 
 def _megahertz(text: str) -> float:

@@ -21,7 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("build", metavar="DIR", help="a folder that `despread build` wrote")
     add("--input", metavar="FILE", help="a capture to send through the core and check against the model")
     add("--output", metavar="FILE", help=".npy, .csv, .sigmf-meta, .wav or .f32")
-    add("--seconds", type=float, metavar="S", help="record this much of a board's live input")
+    add("--seconds", type=float, metavar="S", help="how much of --input, or else of a board's live input")
     add(
         "--live", action="store_true", help="play --input to the virtual board's live pins, not over the link"
     )
@@ -69,14 +69,12 @@ def run(args: argparse.Namespace) -> int:
 
 def _checked_port(args: argparse.Namespace) -> str | None:
     port = board_flags.port(args)
-    sources = (args.input is not None) + (args.seconds is not None)
-    if sources > 1:
-        raise InputError("the samples come from a file or from the pins; give --input or --seconds")
+    sources = args.input is not None or args.seconds is not None
     if sources != (args.output is not None):
         raise InputError(
             "--output goes with --input or --seconds; give both, or neither for the self-test alone"
         )
-    if port is None and (args.seconds is not None or (args.live and not sources)):
+    if port is None and args.input is None and (args.seconds is not None or args.live):
         raise InputError("the virtual board's pins need a capture to play; give --live --input FILE")
     if args.live and not sources:
         raise InputError("--live needs a length to record; give --seconds and --output")
@@ -92,7 +90,8 @@ def _run(args: argparse.Namespace, port: str | None) -> Run:
     capture = None if args.input is None else capture_flags.capture(args, args.input)
     if args.program:
         program(args.build)
-    with progress("Running", None if capture is None or args.live else capture.length) as advance:
+    total = None if capture is None or args.live or args.seconds else capture.length
+    with progress("Running", total) as advance:
         if capture is not None:
             return running.run_capture(
                 args.build,
@@ -100,6 +99,7 @@ def _run(args: argparse.Namespace, port: str | None) -> Run:
                 args.output,
                 port,
                 live=args.live,
+                seconds=args.seconds,
                 scale=args.input_scale,
                 progress=advance,
             )

@@ -28,6 +28,24 @@ def test_microphones_come_over_the_link_each_in_its_channel(cli, microphones):
     assert means == pytest.approx([-0.8, 0, 0.6], abs=0.05)
 
 
+def test_seconds_plays_the_start_at_the_builds_rate_and_says_so(cli, microphones, monkeypatch):
+    monkeypatch.setattr("despread.running._LONG_PLAY", 1000)
+    spec, build = load_build(microphones)
+    np.save("pdm.npy", bits := densities(100_000, 0.1, 0.5, 0.8))
+    flags = f"--input pdm.npy --sample-rate 4M --seconds {1280 / build.sample_rate} --output y.npy --json"
+    rate, length = cli(f"run --virtual --live {flags}", microphones).json["notes"]
+    assert np.array_equal(np.load("y.npy"), spec.model(bits[:1280].ravel()))
+    assert f"4000000 Hz, and the pins play it at {build.sample_rate:.0f} Hz" in rate and "--seconds" in length
+
+
+def test_the_summary_of_a_build_gives_both_rates(cli, microphones, monkeypatch):
+    build = load_build(microphones)[1]
+    monkeypatch.setattr("despread.deployment.build_bitstream", lambda *_, **__: build)
+    out = cli("build --board icebreaker --output x --design", microphones / "design.toml").out
+    rates = [float(line.split()[2]) for line in out.splitlines() if line.startswith(" live ")]
+    assert rates == pytest.approx([build.sample_rate, build.sample_rate / 128])
+
+
 def test_a_live_build_also_takes_a_capture_over_the_link(cli, microphones):
     np.save("pdm.npy", densities(128 * 4, 0.1, 0.5, 0.8))
     result = cli("run --virtual --input pdm.npy --output y.npy --json", microphones).json

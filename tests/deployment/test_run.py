@@ -145,6 +145,9 @@ def test_a_design_file_may_gain_comments_and_other_line_ends(cli, copy):
         ("--virtual --input absent.npy --output y.npy", "absent.npy"),
         ("--virtual --seconds 1 --output y.npy", "--live --input"),
         ("--virtual --live --input x.npy --output y.npy", "no live input"),
+        ("--virtual --input x.npy --seconds 1 --output y.npy", "give --sample-rate"),
+        ("--virtual --input x.npy --sample-rate 1k --seconds -1 --output y.npy", "positive number"),
+        ("--virtual --input x.npy --sample-rate 1k --seconds 1e-3 --output y.npy", "less than one transfer"),
         ("--virtual --program", "needs no programming"),
         ("--port loop:// --seconds 1 --output y.npy", "no live input"),
         ("--port loop:// --seconds nan --output y.npy", "positive number"),
@@ -154,6 +157,23 @@ def test_a_design_file_may_gain_comments_and_other_line_ends(cli, copy):
 )
 def test_bad_flags_are_refused(cli, copy, flags, words):
     assert cli(f"run copy {flags}").refused(words)
+
+
+@pytest.mark.parametrize(("seconds", "transfers"), [(0.09, 10), (1e308, None)])
+def test_seconds_sends_the_start_of_a_capture(cli, copy, seconds, transfers):
+    assert (
+        cli(f"run copy --virtual --input x.npy --sample-rate 1k --seconds {seconds} --output y.npy").status
+        == 0
+    )
+    assert np.array_equal(np.load("y.npy"), load_build(copy)[0].model(np.load("x.npy"))[:transfers])
+
+
+@pytest.mark.full
+def test_the_start_of_a_capture_still_has_its_notes(cli, built):
+    folder = built("cic --order 1 --rate 8 --width 8", "icestick")
+    np.save("x.npy", np.full(100_000, 100))
+    flags = "--input x.npy --sample-rate 1k --seconds 0.08 --scale 2 --output y.npy --json"
+    assert "clipped 80 of 80 values to 8 bits" in cli(f"run --virtual {flags}", folder).json["notes"]
 
 
 def programmer(path, status):
