@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from despread.models.streams import Stream
 
 _LONGEST_VALUE = 200
-_MOST_FIELDS = 12
+_MOST_FIELDS = 24
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -69,4 +69,6 @@ def _field_rows(stream: Stream) -> list[tuple[str, str, str]]:
         (field.name, f"[{offset + field.width - 1}:{offset}]", "signed" if field.signed else "unsigned")
         for field, offset in zip(stream.fields, stream.offsets, strict=True)
     ]
-    return rows if len(rows) <= _MOST_FIELDS else [*rows[:4], ("...", "", ""), *rows[-2:]]
+    if len(rows) <= _MOST_FIELDS:
+        return rows
+    return [*rows[:6], ("...", f"{len(rows) - 9} more", "see --json"), *rows[-3:]]
