@@ -1,59 +1,185 @@
-"""Every command and code block of the manual is run, or at least parsed; and it shows only public names."""
+"""Every command and code block of the manual is run, and it shows only public names."""
 
 import os
 import re
 import shlex
-import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
 import despread
-from despread import cli
 from despread.catalogue import CORES
+from despread.cli import COMMANDS, main
+
+from support import manual
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
+# Commands that are not run here, by a pattern of their start, and the file that runs each.
+RUN_ELSEWHERE = {
+    "make demo": "tests/test_install.py",
+    "make test": ".ci/run",
+    "pip install .": "tests/test_install.py",
+    "despread build psk-receiver --board icebreaker --output out$": "docs/demod.md",
+    "despread reproduce all-lag": "tests/despread/test_reproduce_all_lag.py",
+    "despread reproduce cic": "tests/despread/test_paper_cic.py",
+    "despread reproduce ls": "tests/despread/test_ranging.py",
+    "despread reproduce multiplexed": "tests/despread/test_multiplexed_results.py",
+    "despread reproduce timing": "tests/despread/test_paper_timing.py",
+}
 
-def blocks(page):
-    """The language and the text of each fenced block."""
-    found = re.findall(r"(?ms)^```(\w*)\n(.*?)^```$", page.read_text(encoding="utf-8"))
-    return [
-        (language, text.replace("\\\n", " ") if language != "python" else text) for language, text in found
-    ]
+# Commands that would take minutes or hours as they stand, and the flags that are added to make them do less.
+# A benchmark's exit status of 1 is a missed goal, which so few trials cannot judge.
+SHORTENED = {
+    r"despread report ": "--seeds 1",
+    r"despread run .*--port .*--seconds": "--seconds 0.002",
+    r"despread acquire .*--port": "--prn 5 --doppler 1500:1500 --ms 1",
+    r"despread acquire .*--backend": "--doppler 1000:2000 --ms 2",
+    r"despread acquire (?!.*--prn)": "--prn 4-5",
+    r"python benchmarks/receiver.py bursts": "--count 5",
+    r"python benchmarks/receiver.py loss": "--symbols 20000",
+    r"python benchmarks/timing.py lock": "--count 5 || [ $? = 1 ]",
+    r"python benchmarks/timing.py loss": "--count 4 || [ $? = 1 ]",
+    r"python benchmarks/timing.py endurance": "--count 1",
+}
+
+benchmarks_run = set()  # several pages may cite one
+
+
+@pytest.fixture
+def reader(tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    monkeypatch.setenv("YOSYS", "")  # so that what a page sets is undone
+    monkeypatch.delenv("YOSYS")
+    for folder in ("examples", "benchmarks"):
+        (tmp_path / folder).symlink_to(ROOT / folder)
+    return manual.Reader(monkeypatch, capfd)
+
+
+def status_of_parsing(line):
+    with pytest.MonkeyPatch.context() as patch:
+        for name in COMMANDS:
+            patch.setattr(f"despread.commands.{name}.run", lambda args: 0)
+        return main(shlex.split(line)[1:])
+
+
+def is_whole(line):
+    """Whether a command in the prose can be typed as it stands, with no PLACEHOLDER and nothing left out."""
+    return not re.search(r" [A-Z]+\b", line) and (line.startswith("python") or status_of_parsing(line) == 0)
+
+
+def shortened(line):
+    return next((f"{line} {flags}" for start, flags in SHORTENED.items() if re.match(start, line)), line)
+
+
+def read(page, reader):
+    for language, text in manual.code(page):
+        if language in manual.COMMANDS or (language == "inline" and is_whole(text)):
+            lines = [line for line in manual.lines(text) if not re.match("|".join(RUN_ELSEWHERE), line)]
+            reader.commands(shortened(line) for line in lines if line not in benchmarks_run)
+            benchmarks_run.update(line for line in lines if line.startswith("python benchmarks/"))
+        elif language not in ("inline", "text"):
+            getattr(reader, language)(text)
+
+
+def with_its_tools(page):
+    text = "\n".join(each for pair in manual.code(page) if pair[0] != "text" for each in pair)
+    starts = {"iverilog": "(?m)^i?verilog", "verilator": "(?m)^verilator"}
+    marks = [pytest.mark.tool(tool) for tool, start in starts.items() if re.search(start, text)]
+    return pytest.param(page, id=page.name, marks=marks)
 
 
 @pytest.mark.full
-@pages
-def test_the_blocks_run(page, tmp_path, monkeypatch):
-    """```python and ```sh blocks run in order. ```console ones need a board, a file or minutes."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
-    namespace = {"__name__": "manual"}
-    for language, text in blocks(page):
-        assert language in ("python", "sh", "console", "text", "toml", "json", "verilog")
-        if language == "python":
-            exec(compile(text, str(page), "exec"), namespace)
-        elif language == "sh":
-            done = subprocess.run(["bash", "-ec", text], capture_output=True, text=True)
-            assert done.returncode == 0, f"{text}\n{done.stderr}"
+@pytest.mark.parametrize("page", [with_its_tools(page) for page in PAGES])
+def test_the_code_runs(page, reader):
+    read(page, reader)
+
+
+@pytest.mark.full
+@pytest.mark.captures
+def test_the_benchmark_of_recordings_runs(reader, data):
+    """The manual gives it with DATA for the folder."""
+    reader.commands(
+        [f"python benchmarks/receiver.py recordings {shlex.quote(str(data))} --only entrysat --starts 1"]
+    )
+    assert "entrysat" in reader.printed
+
+
+@pytest.mark.parametrize(
+    "block",
+    [
+        "```python\nassert False\n```",
+        "```console\ndespread code barker:6\n```",
+        "1. Then:\n\n   ```sh\n   false | true\n   ```",
+        "Try `python -m absent`.",
+        "```sh\ndespread code barker:3\n```\n\n```text\n# length: 4\n```",
+        '```toml\nformat = 1\ncore = "absent"\n```',
+        '```sh\ndespread list --json\n```\n```json\n{"cores": [{"absent": 1}]}\n```',
+        pytest.param("```verilog\nmodule a; absent b (); endmodule\n```", marks=pytest.mark.tool("iverilog")),
+    ],
+)
+def test_wrong_code_is_caught(block, reader, tmp_path):
+    (tmp_path / "page.md").write_text(block)
+    with pytest.raises((AssertionError, despread.InputError)):
+        read(tmp_path / "page.md", reader)
+
+
+@pytest.mark.full
+@pytest.mark.tool("iverilog", "verilator")
+def test_the_readmes_detector_finds_the_bytes_that_it_names(reader):
+    blocks = manual.code(ROOT / "README.md")
+    at = [language for language, _ in blocks].index("verilog")
+    Path("marker.v").write_text(blocks[at][1])
+    Path("bench.v").write_text("""
+        module bench;
+          reg clk = 0, rst = 1;
+          reg [63:0] bytes = 64'h0000_1acffc1d_0000;
+          marker dut (clk, rst, bytes[63:56], 1'b1, found);
+          initial repeat (80) #1 clk = !clk;
+          always @(posedge clk) {rst, bytes} <= {1'b0, bytes << 8};
+          always @(posedge clk) if (!rst && found !== 0) $display("found %b", found);
+        endmodule
+    """)
+    reader.commands([*manual.lines(blocks[at - 1][1]), "verilator --lint-only -Wall marker.v sync.v"])
+    reader.commands(["iverilog bench.v marker.v sync.v && vvp a.out"])
+    assert reader.printed == "found 1\n"
 
 
 @pages
-def test_the_commands_parse(page, monkeypatch, capsys):
-    for name in cli.COMMANDS:
-        monkeypatch.setattr(f"despread.commands.{name}.run", lambda args: 0)
-    lines = [
-        line for language, text in blocks(page) if language in ("sh", "console") for line in text.splitlines()
-    ]
-    for line in lines:
-        command = re.search(r"(?:^|\| |/bin/)despread ([^|>#]*)", line.removeprefix("$ "))
-        if command and not re.search("--design|file:", line):
-            assert cli.main(shlex.split(command[1])) == 0, f"{line}\n{capsys.readouterr().err}"
+def test_the_commands_parse(page, capsys):
+    """The quick check. Of a command in the prose, which may be only a part, each flag must exist."""
+    for language, text in manual.code(page):
+        assert language in (*manual.COMMANDS, "python", "toml", "json", "verilog", "text", "output", "inline")
+        if language in manual.COMMANDS:
+            for line in manual.lines(text):
+                command = re.search(r"(?:^|\| |/bin/)(despread [^|>]*)", line)
+                if command and not re.search("--design|file:", line):
+                    assert status_of_parsing(command[1]) == 0, f"{line}\n{capsys.readouterr().err}"
+            assert not re.search(r"--port (?!/dev/ttyUSB1\b)", text)
+        elif language == "inline" and re.match("despread [a-z]", text):
+            _, command, *words = text.split()
+            capsys.readouterr()
+            assert main([command, *(word for word in words[:1] if word in CORES), "--help"]) == 0, text
+            known = {"--help", *re.findall(r"--[\w-]+", capsys.readouterr().out)}
+            assert set(re.findall(r"--[\w-]+", text)) <= known, text
+
+
+def test_no_command_hides_in_a_text_block():
+    texts = [text for page in PAGES for language, text in manual.code(page) if language == "text"]
+    programs = "despread|make|pip|python|pytest|iverilog|verilator|fusesoc"
+    assert [text for text in texts if re.search(rf"(?m)^(\$ )?({programs}) ", text)] == []
+
+
+def test_each_exception_is_in_use():
+    lines = [line for page in PAGES for _, text in manual.code(page) for line in manual.lines(text)]
+    assert [start for start in SHORTENED if not any(re.match(start, line) for line in lines)] == []
+    for start, file in RUN_ELSEWHERE.items():
+        assert any(re.match(start, line) for line in lines), start
+        assert start.split()[1] in (ROOT / file).read_text(encoding="utf-8"), file
 
 
 @pages
