@@ -37,18 +37,23 @@ def first_clock(m: Module) -> Value:
     return ~started
 
 
-def accumulate(
-    m: Module, total: Signal, value: Value, soon: Value, clear: Value | int = 0, *, start: int = 0
-) -> None:
-    """A clock after `soon`, the reset-less `total` takes `value`; a clock after `clear`, `start`.
+def step_and_clear(m: Module, soon: Value, clear: Value | int = 0) -> tuple[Value, Value]:
+    """The enable and the clear of reset-less state, a clock after `soon` and `clear`. A clear is a step too.
 
     The first clock after a reset counts as a `clear`, so `soon` may not come in it. On an iCE40 a reset
     acts only while the enable is high, and the gate that joins the two is slow in front of a wide register.
     Here both come straight from flip-flops.
     """
     clear = clear | first_clock(m)
-    enable, clearing = delayed_flag(m, soon | clear, name="enable"), delayed_flag(m, clear, name="clearing")
-    with m.If(enable):
+    return register(m, soon | clear, name="step"), register(m, clear, name="clear")
+
+
+def accumulate(
+    m: Module, total: Signal, value: Value, soon: Value, clear: Value | int = 0, *, start: int = 0
+) -> None:
+    """A clock after `soon`, the reset-less `total` takes `value`; after `clear` or a reset, `start`."""
+    step, clearing = step_and_clear(m, soon, clear)
+    with m.If(step):
         m.d.sync += total.eq(Mux(clearing, start, value))
 
 

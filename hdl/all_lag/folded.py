@@ -73,10 +73,10 @@ def folded(m: Module, spec: AllLag, inputs: Inputs) -> Lags:
 
 
 def _stored_chips(m: Module, spec: AllLag, inputs: Inputs) -> list[Value]:
-    """Each word's chips out of a ROM, from the fourth clock after a sample."""
+    """Each word's chips out of a ROM, from the clock after a sample's change."""
     length, units, width = spec.length, spec.units, spec.chip_width
     code = np.array(terms.stored(spec, spec.reference))
-    start = delayed_flag(m, inputs.valid)
+    start = delayed_flag(m, inputs.valid, CHANGE_LATENCY - 2)
     if spec.form == "fixed":  # lag m takes c[N-1-m]
         address = _Pass(m, start, -(-length // units)).word
         firsts = length - 1 - np.arange(0, length, units)

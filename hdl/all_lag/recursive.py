@@ -13,11 +13,12 @@ from amaranth import Cat, Module, Mux, Signal, Value, signed
 
 from despread.hdl.all_lag import terms
 from despread.hdl.all_lag.ports import Inputs, Lags
-from despread.hdl.arithmetic import delayed, delayed_flag, register
+from despread.hdl.arithmetic import delayed, delayed_flag, register, renew, step_and_clear
 from despread.models.all_lag.spec import CHANGE_LATENCY, AllLag
 
-# Lags that one copy of Δ drives. The clock is set by the wire from Δ to the farthest adder.
-_FAN_OUT = 8
+# Lags that one copy of Δ drives, from bit 0 up. The clock is set by the wire from Δ to the farthest adder,
+# and then the carry chain, all of which the low bits have before them.
+_FAN_OUT = (4, 4, 8)
 
 
 def recursive(m: Module, spec: AllLag, inputs: Inputs) -> Lags:
@@ -59,7 +60,7 @@ def _fixed_binary(
     m: Module, spec: AllLag, inputs: Inputs, changes: list[tuple[str, Value]]
 ) -> list[list[Value]]:
     """With chips of ±1, all lags are odd or even together. So `r = 2h + p`, and only `h` is kept per lag."""
-    step, clear = terms.step_and_clear(m, inputs.valid, spec.correlator_latency - 1)
+    step, clear = step_and_clear(m, delayed_flag(m, inputs.valid, spec.correlator_latency - 2))
     chips = spec.reference[::-1].tolist()
     vectors = []
     for parity, change in changes:
@@ -71,13 +72,13 @@ def _fixed_binary(
         halves = _registers(spec.length, spec.full_width - 1)
         totals = [old + next(addends[chip]) for old, chip in zip(halves[1:], chips, strict=False)]
         if parity == "odd":  # -(2h + p) = 2·~h + (2 - p)
-            wrapping = delayed(m, (2 - p + chips[-1] * change) >> 1, 3)
+            wrapping = delayed(m, (2 - p + chips[-1] * change) >> 1, 2)
             totals.append(~halves[0] + wrapping)
         else:
             totals.append(halves[0] + next(addends[chips[-1]]))
         with m.If(step):
             m.d.sync += [half.eq(Mux(clear, 0, total)) for half, total in zip(halves, totals, strict=True)]
-        low = delayed(m, p, 3)
+        low = delayed(m, p, 2)
         vectors.append([Cat(low, halves[lag]).as_signed() for lag in spec.lag_numbers])
     return vectors
 
@@ -92,11 +93,11 @@ def _rotating_binary(m: Module, spec: AllLag, inputs: Inputs, changes: list[Valu
     code, width, clocks = spec.reference.tolist(), spec.full_width, spec.correlator_latency - 1
     transitions = [int(chip != after) for chip, after in zip(code, [*code[1:], code[0]], strict=True)]
     flips = terms.passing(m, spec, transitions, inputs.valid, clocks)
-    step, clear = terms.step_and_clear(m, inputs.valid, clocks)
+    step, clear = step_and_clear(m, delayed_flag(m, inputs.valid, clocks - 1))
 
     vectors = []
     for change in changes:
-        low = delayed(m, _parity(m, change, clear), 2)
+        low = delayed(m, _parity(m, change, clear), 1)
         sums, vector = _registers(spec.lag_count, width), []
         addends = _spread(m, change, len(sums), clear)
         for lag, total, flip, addend in zip(spec.lag_numbers, sums, flips, addends, strict=True):
@@ -123,13 +124,15 @@ def _parity(m: Module, change: Value, clear: Value) -> Value:
 
 
 def _spread(m: Module, value: Value, loads: int, clear: Value) -> list[Value]:
-    """`value` two clocks later, once for each load, from as many registers as the loads need.
+    """`value` a clock later, once for each load, from as many registers as the loads need.
 
-    Synthesis would merge plain duplicates, so each copy toggles where the value changed.
+    Synthesis would merge plain duplicates. These differ in holding their own value during `clear`.
     """
-    shape = value.shape()
-    before = register(m, Mux(clear, 0, value), shape)
-    toggles = register(m, Mux(clear, 0, value ^ before), shape, name="toggles")
-    copies = [Signal(shape, reset_less=True, name="addend") for _ in range(-(-loads // _FAN_OUT))]
-    m.d.sync += [copy.eq(Mux(clear, 0, copy ^ toggles)) for copy in copies]
-    return [copies[load * len(copies) // loads] for load in range(loads)]
+    bits = []
+    for place, bit in enumerate(value):
+        count = -(-loads // _FAN_OUT[min(place, len(_FAN_OUT) - 1)])
+        copies = [Signal(reset_less=True, name="addend") for _ in range(count)]
+        for copy in copies:
+            renew(m, copy, bit, ~clear)
+        bits.append([copies[load * count // loads] for load in range(loads)])
+    return [Cat(each).as_signed() for each in zip(*bits, strict=True)]

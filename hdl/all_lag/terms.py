@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
 
 from despread.hdl.all_lag.ports import Inputs
-from despread.hdl.arithmetic import delayed, delayed_flag, first_clock, register
+from despread.hdl.arithmetic import add_with_carry, delayed, delayed_flag, register, step_and_clear
 from despread.hdl.delay import DELAY_LATENCY, delay_line
 from despread.hdl.memory import block_ram
 from despread.hdl.multiplier import multiply
@@ -18,20 +18,20 @@ _LONGEST_RING = 48  # unused chips that are worth keeping in flip-flops, before 
 
 
 def changes(m: Module, spec: AllLag, inputs: Inputs) -> list[tuple[str, Value]]:
-    """`d[n] - d[n-N]` for even parity and `d[n] + d[n-N]` for odd, by parity and part, three clocks later."""
+    """`d[n] - d[n-N]` for even parity and `d[n] + d[n-N]` for odd, by parity and part, four clocks later."""
     width = len(inputs.samples[0])
     oldest = delay_line(m, Cat(inputs.samples), inputs.valid, spec.length, restart=inputs.load)
-    pairs = [
-        (delayed(m, sample, DELAY_LATENCY), oldest.word_select(part, width).as_signed())
-        for part, sample in enumerate(inputs.samples)
-    ]
     # Idle data counts for nothing, even if a simulator has it as X.
-    valid = delayed_flag(m, inputs.valid, DELAY_LATENCY)
-    return [
-        (parity, register(m, Mux(valid, new + old if parity == "odd" else new - old, 0), name="change"))
-        for parity in spec.parities
-        for new, old in pairs
-    ]
+    valid = delayed_flag(m, inputs.valid, DELAY_LATENCY + 1)
+    newest = [delayed(m, sample, DELAY_LATENCY + 1) for sample in inputs.samples]
+    results = []
+    for parity in spec.parities:
+        # A subtraction needs its inverters anyway. With registers, they bridge the way from the RAM.
+        term = register(m, ~oldest if parity == "even" else oldest, name="term")
+        for part, new in enumerate(newest):
+            total = add_with_carry(new, term.word_select(part, width).as_signed(), parity == "even")
+            results.append((parity, register(m, Mux(valid, total, 0), signed(width + 1), name="change")))
+    return results
 
 
 def stored(spec: AllLag, code: Ints) -> list[int]:
@@ -95,21 +95,11 @@ def passing(m: Module, spec: AllLag, code: list[int], valid: Value, clocks: int)
         m.d.comb += read.addr.eq(address)
         incoming = delayed(m, read.data, clocks - 1)
 
-    step, clear = step_and_clear(m, valid, clocks)
+    step, clear = step_and_clear(m, delayed_flag(m, valid, clocks - 1))
     with m.If(step):
         for place, (chip, before) in enumerate(zip(window, [incoming, *window], strict=False)):
             m.d.sync += chip.eq(Mux(clear, code[(-first - place) % length], before))
     return window[: spec.lag_count]
-
-
-def step_and_clear(m: Module, valid: Value, clocks: int) -> tuple[Value, Value]:
-    """`valid` two or more clocks later, and a flag soon after reset, when the first is high as well.
-
-    An iCE40 flip-flop resets only while enabled. So wide state takes both straight from registers.
-    """
-    fresh = first_clock(m)
-    step = register(m, delayed_flag(m, valid, clocks - 1) | fresh, name="step")
-    return step, register(m, fresh, name="clear")
 
 
 def first_sample(m: Module, inputs: Inputs, clocks: int) -> Value:

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 MAX_LENGTH = {"recursive": 4096, "direct": 128, "folded": 16384}
 MAX_LOADABLE_BITS = 16384
 
-CHANGE_LATENCY = 3  # to d[n] ∓ d[n-N]: the delay line's two clocks, and the subtraction
+CHANGE_LATENCY = 4  # to d[n] ∓ d[n-N]: the delay line's two clocks, the inversion and the sum
 _SHORTEST_PASS = 5  # a folded correlator writes a word back this long after it starts to read it
 
 
@@ -239,8 +239,8 @@ class AllLag(Scaled):
             return CHANGE_LATENCY + 1 + self.product_latency + 1
         if self.programmable or self.chip_width > 1:
             return CHANGE_LATENCY + self.product_latency + 1
-        # Only the fixed form has products, ±Δ. Two clocks then spread them over the chip.
-        return CHANGE_LATENCY + (self.form == "fixed") + 2 + 1
+        # Only the fixed form has products, ±Δ. A clock then spreads them over the chip.
+        return CHANGE_LATENCY + (self.form == "fixed") + 1 + 1
 
     @property
     def latency(self) -> int:
