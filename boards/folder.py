@@ -9,12 +9,12 @@ import re
 import tomllib
 import typing
 from collections.abc import Mapping
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from dataclasses import asdict, dataclass, is_dataclass
 from pathlib import Path
 from typing import Any
 
-from despread.boards.files import atomic_path
+from despread.boards.files import write_files
 from despread.boards.live import LiveInput, Microphones, SampledIf
 from despread.boards.selftest import SelfTest
 from despread.boards.toml import read_toml
@@ -113,9 +113,7 @@ def write_folder(folder: Path, build: Build, files: Mapping[str, bytes]) -> None
     if _has_design(folder, build.design_digest):  # it may have the user's comments
         files = {name: content for name, content in files.items() if name != DESIGN}
     try:
-        with ExitStack() as stack:
-            for name, content in {MANIFEST: manifest, **files}.items():  # the first is put in place last
-                stack.enter_context(atomic_path(folder / name)).write_bytes(content)
+        write_files({folder / name: content for name, content in {**files, MANIFEST: manifest}.items()})
     except BaseException:
         if is_new:
             with suppress(OSError):

@@ -8,8 +8,8 @@ from typing import IO
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import signal
 
+from despread.boards.files import needing_temporary_room
 from despread.captures import Capture, baseband
 from despread.models.psk_receiver import PskReceiver
 from despread.models.psk_signals import root_raised_cosine
@@ -31,7 +31,9 @@ class FrontEnd:
     def __init__(self, capture: Capture, baud: float, carrier: float, spool: IO[bytes]) -> None:
         self._spool, self._count, self._peak = spool, 0, 0.0
         for block in baseband(capture, _KEPT * baud, if_hz=carrier, bandwidth=BANDWIDTH * baud):
-            spool.write(block.astype(np.complex64).tobytes())
+            with needing_temporary_room():
+                spool.write(block.astype(np.complex64).tobytes())
+                spool.flush()
             self._count += len(block)
             self._peak = max(self._peak, float(np.abs(block).max(initial=0)))
         if self._peak < np.finfo(np.float32).tiny:
@@ -59,6 +61,8 @@ class FrontEnd:
 
     def wave(self, times: Times, roll_off: float | None = None) -> Wave:
         """The signal at these times, its peak about 1; behind a matched filter, given a `roll_off`."""
+        from scipy import signal  # it takes most of a second, which a refusal should not wait for
+
         first, last = math.floor(times.min()) - _MARGIN, math.ceil(times.max()) + _MARGIN
         kept = self._read(first * _KEPT, last * _KEPT)
         if roll_off is not None:

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import os
-from contextlib import ExitStack
 from pathlib import Path
 
 import jinja2
 
-from despread.boards.files import atomic_path
+from despread.boards.files import write_files
 from despread.boards.verilog import module_name, verilog
 from despread.design_file import design_text
 from despread.hdl.axis import port_widths
@@ -28,9 +27,7 @@ def export(spec: Spec, folder: str | os.PathLike[str], name: str | None = None) 
         raise InputError(f"{folder} is a file; name a folder for the kit")
     files = _files(spec, name)
     _refuse_to_replace(folder, name, files)
-    with ExitStack() as stack:  # no file replaces an old one until all are written
-        for file, text in files.items():
-            stack.enter_context(atomic_path(folder / file)).write_text(text, encoding="utf-8", newline="\n")
+    write_files({folder / file: text.encode() for file, text in files.items()})
     return [folder / file for file in files]
 
 
