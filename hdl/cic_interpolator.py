@@ -12,7 +12,7 @@ from amaranth import Const, Module, Mux, Signal, Value, signed
 
 from despread.hdl.arithmetic import level
 from despread.hdl.cic.bank import filter_bank
-from despread.hdl.cic.tracks import Strobe, Track
+from despread.hdl.cic.tracks import First, Strobe, Track
 from despread.hdl.cic.words import Beat, Word, select
 from despread.hdl.pipeline import Pipeline, fields_of, implements
 from despread.hdl.scaling import scaled
@@ -23,10 +23,8 @@ from despread.models.cic_interpolator import CicInterpolator
 class CicInterpolatorPipeline(Pipeline[CicInterpolator]):
     def elaborate(self, platform: Any) -> Module:
         m, spec = Module(), self.spec
-        empty = Signal(init=1)
-        m.d.sync += empty.eq(empty & ~self.i.valid)
         valid = Strobe.of_input(m, self.i.valid)
-        beat = Beat(m, valid, valid, Track(m, empty, 0, "first"), spacing=spec.interval)
+        beat = Beat(m, valid, valid, First(m, valid), spacing=spec.interval)
         words = [Word(level(field), 0) for field in fields_of(self.i)]
 
         if spec.steps > 1:

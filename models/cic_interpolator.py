@@ -20,9 +20,9 @@ import numpy as np
 from despread.models.cic.bank import COMPLEX, REAL, Bank, polyphase
 from despread.models.cic.layout import FAST_SLICE, comb_stages, cuts_of, prime_factors, sample_span
 from despread.models.cic.network import Span
-from despread.models.cic.refusal import Fault, nearest, refuse_faults
+from despread.models.cic.refusal import Changes, Fault, nearest, refuse_faults
 from despread.models.cic.response import Shape, decibels
-from despread.models.cic.rules import MAX_BITS, MAX_LANES, MAX_RATE, lanes_fault, shift_fault
+from despread.models.cic.rules import MAX_BITS, MAX_LANES, MAX_RATE, factor_faults, lanes_fault, shift_fault
 from despread.models.options import REQUIRED, option
 from despread.models.scaling import Scaled, signed_width
 from despread.models.spec import Engine, Outputs
@@ -214,17 +214,9 @@ def _faults(spec: CicInterpolator) -> Iterator[Fault]:
     rate, lanes = spec.rate, min(spec.lanes, spec.rate)
     if fault := lanes_fault(spec.lanes, rate):
         yield fault
-    factors = [f for f in range(2, MAX_LANES + 1) if rate % f == 0 and lcm(f, lanes) <= MAX_LANES]
-    if spec.factor not in (None, 1, *factors):
-        cause = (
-            f"--factor {spec.factor} must divide --rate {rate} and with the lanes make at most {MAX_LANES}"
-        )
-        yield Fault(cause, nearest("factor", spec.factor or 1, factors) or ({"factor": None},))
-    if spec.architecture == "polyphase" and lanes == 1 and (spec.factor == 1 or not factors):
-        fixes = (*nearest("factor", 2, factors), {"architecture": "recursive"})
-        yield Fault(f"--architecture polyphase needs a factor of --rate {rate} from 2 to {MAX_LANES}", fixes)
+    yield from factor_faults(rate, lanes, spec.factor, spec.architecture)
     if spec.architecture == "recursive" and spec.step > 1:
-        fixes = ({"architecture": "polyphase"}, {"lanes": 1, "factor": None})
+        fixes: tuple[Changes, ...] = ({"architecture": "polyphase"}, {"lanes": 1, "factor": None})
         yield Fault("a recursive interpolator gives one sample in each step", fixes)
     if spec.full_width > MAX_BITS:
 

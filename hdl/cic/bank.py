@@ -10,7 +10,7 @@ from __future__ import annotations
 from amaranth import Cat, Const, Signal, Value, signed
 
 from despread.hdl.cic.table import as_logic
-from despread.hdl.cic.words import Beat, Word
+from despread.hdl.cic.words import Beat, Word, extended
 from despread.models.cic.bank import ZERO, Bank
 from despread.models.cic.network import Input, Node, Sum, Table, Term
 
@@ -42,15 +42,15 @@ class Sums:
         left = self._at(node.left.node, node.time - 1)
         if node.right.sign < 0:
             if shift:
-                return Cat(_low(left, shift), (left >> shift) - right).as_signed()
+                return Cat(extended(left, shift), (left >> shift) - right).as_signed()
             return left.shift_left(node.left.shift) - right
         if node.left.shift:
             left, right, shift = right, left, node.left.shift
         if left is right:
             # Both signs would be one net on both inputs of a carry cell, on which the router can hang.
-            body = _low(left >> shift, len(left) - 1) + right[:-1]
-            return Cat(_low(left, shift), body, left[-1]).as_signed()
-        return Cat(_low(left, shift), left.shift_right(shift) + right).as_signed()
+            body = extended(left >> shift, len(left) - 1) + right[:-1]
+            return Cat(extended(left, shift), body, left[-1]).as_signed()
+        return Cat(extended(left, shift), left.shift_right(shift) + right).as_signed()
 
     def _at(self, node: Node, time: int) -> Value:
         copies = self._copies[node]
@@ -89,8 +89,3 @@ def filter_bank(beat: Beat, bank: Bank, words: list[Word]) -> list[Word]:
 
 def _table(node: Table, words: list[Word]) -> Value:
     return as_logic(node.values, node.span.width, Cat(words[column].value for column in node.columns))
-
-
-def _low(value: Value, bits: int) -> Value:
-    """The low bits of a signed value, which may be narrower."""
-    return Cat(value, value[-1].replicate(max(0, bits - len(value))))[:bits]

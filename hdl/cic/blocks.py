@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from amaranth import Const, Signal, Value, signed
+from amaranth import Cat, Const, Signal, Value, signed
 
-from despread.hdl.cic.tracks import Track
+from despread.hdl.cic.tracks import First, Track
 from despread.hdl.cic.words import Beat, Word, select
 
 
@@ -20,23 +20,33 @@ def count_blocks(
     """
     m = beat.m
     count = Signal(signed((size * stride - 1).bit_length() + 1), reset_less=True)
-    last, opens, young = count[-1], Signal(reset_less=True), Signal(reset_less=True)
+    last = count[-1]
     begin = last | beat.first[time]
     spacing = beat.spacing * size if beat.channels == 1 and reload is None else beat.spacing
     reload = Const((size - 2) * stride, count.shape()) if reload is None else reload
+    # The enable stands for a 1, as a constant's carry chain needs a cell to start it.
+    step = Const(-stride, len(count)) & Cat(beat.lead[time], Const(-1, len(count)))
     with m.If(beat.lead[time]):
-        m.d.sync += [
-            count.eq(select(begin, reload[: len(count)], count - stride)),
-            opens.eq(begin),
-            young.eq(beat.first[time] | (young & ~last)),
-        ]
+        m.d.sync += count.eq(select(begin, reload[: len(count)], count + step))
+    opens = Track(m, begin, time, "opens")
+    if beat.channels > 1:
+        held = Signal(name="opens", reset_less=True)
+        with m.If(beat.lead[time]):
+            m.d.sync += held.eq(begin)
+        opens = Track(m, held, time + 1, "opens")
     valid = beat.valid.derive(beat.valid[time + 1] & last, time + 1, "block_valid")
     lead = beat.lead.derive(beat.lead[time + 1] & last, time + 1, "block_lead")
-    first = Track(m, young, time + 1, "block_first")
+    if beat.restarts:
+        young = Signal(reset_less=True)
+        with m.If(beat.lead[time]):
+            m.d.sync += young.eq(beat.first[time] | (young & ~last))
+        first = Track(m, young, time + 1, "block_first")
+    else:
+        first = First(m, valid)
     blocks = replace(
         beat, valid=valid, lead=lead if beat.channels > 1 else valid, first=first, spacing=spacing
     )
-    return blocks, Track(m, opens, time + 1, "opens")
+    return blocks, opens
 
 
 def commutate(beat: Beat, words: list[Word], gather: int) -> tuple[Beat, list[Word]]:

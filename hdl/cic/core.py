@@ -8,7 +8,7 @@ from amaranth import Const, Module, Mux, Signal, Value
 
 from despread.hdl.cic.decimator import decimate
 from despread.hdl.cic.tail import finish
-from despread.hdl.cic.tracks import Strobe, Track
+from despread.hdl.cic.tracks import First, Strobe, Track
 from despread.hdl.cic.words import Beat, Word
 from despread.hdl.pipeline import Pipeline, fields_of, implements
 from despread.models.cic import Cic
@@ -20,20 +20,23 @@ class CicPipeline(Pipeline[Cic]):
         m, spec = Module(), self.spec
         beat, rate = self._enter(m)
         words = [Word(field, 0) for field in fields_of(self.i)]
-        beat, words = decimate(beat, spec.layout, words, rate)
-        words = [beat.fit(word, word.time, 0, spec.layout.output.top) for word in words]
-        for index, stage in enumerate(spec.tail):
-            beat, words = finish(stage, beat, words, rate, 1 if index else spec.layout.hold)
+        beat, words = decimate(beat, spec.layout, words, rate, spec.tail[0] if spec.tail else None)
+        for stage in spec.tail:
+            beat, words = finish(stage, beat, words, rate)
         assert words[0].time == spec.latency
 
         valid = beat.valid.live(spec.latency)
         tags = count_channels(m, valid, spec.channels) if spec.channels > 1 else ()
-        self.emit(m, valid, [*(word.value for word in words), *tags])
+        self.emit(m, valid, [*(word.value.shift_left(word.lsb) for word in words), *tags])
         return m
 
     def _enter(self, m: Module) -> tuple[Beat, Track | None]:
         """The input's beat, and the rate that applies to each sample."""
         spec, valid = self.spec, self.i.valid
+        valids = Strobe.of_input(m, valid)
+        if spec.channels == 1 and not spec.programmable:
+            return Beat(m, valids, valids, First(m, valids)), None
+
         lead: Value = Const(1)
         if spec.channels > 1:
             lead, (_, last) = Signal(init=1), count_channels(m, valid, spec.channels)
@@ -59,7 +62,6 @@ class CicPipeline(Pipeline[Cic]):
             stays_empty, rate = stays_empty | self.rate.valid, Track(m, for_the_frame(asked), 0, "rate")
         m.d.sync += empty.eq(stays_empty)
 
-        valids = Strobe.of_input(m, valid)
         leads = valids.derive(valid & lead, 0, "lead") if spec.channels > 1 else valids
         return Beat(m, valids, leads, Track(m, for_the_frame(empty), 0, "first"), spec.channels), rate
 

@@ -17,12 +17,13 @@ from despread.hdl.cic.serial import serial_combs
 from despread.hdl.cic.tracks import Track
 from despread.hdl.cic.words import Beat, Word
 from despread.models.cic.layout import RATE_CLOCKS, Layout
+from despread.models.cic.tail import Stage
 
 
 def decimate(
-    beat: Beat, layout: Layout, words: list[Word], rate: Track | None = None
+    beat: Beat, layout: Layout, words: list[Word], rate: Track | None, behind: Stage | None
 ) -> tuple[Beat, list[Word]]:
-    """The full-precision outputs, `layout.latency` clocks after their last input."""
+    """The combs' outputs, `layout.latency` clocks after their last input, for the stage `behind` them."""
     feeds: list[list[Word]] = []
     for bank in layout.banks:
         if bank.gather > 1:
@@ -38,7 +39,7 @@ def decimate(
     if not layout.integrates:
         return beat, words
 
-    counted = layout.start + layout.shape.order - 2
+    counted = layout.counted
     if rate is None:
         blocks, opens = count_blocks(beat, counted, layout.steps)
     else:
@@ -47,7 +48,7 @@ def decimate(
     words = [_integrators(beat, layout, part, opens) for part in feeds]
 
     if layout.digit:
-        return serial_combs(blocks, words, layout.combs, layout.digit)
+        return serial_combs(blocks, layout, words, behind)
     for stage, (sign, delay) in enumerate(layout.combs):
         words = [blocks.comb(word, f"comb{stage + 1}", sign, delay) for word in words]
     # The dump's register moves on with the next sample, so only a comb's holds its word.
@@ -58,7 +59,7 @@ def _integrators(beat: Beat, layout: Layout, feeds: list[Word], opens: Track) ->
     def fit(word: Word, time: int, stage: int) -> Word:
         return beat.fit(word, time, layout.lsbs[stage], layout.output.top, layout.cuts)
 
-    order = layout.shape.order
+    order, top = layout.shape.order, layout.output.top
     after = before = feeds[0]
     for stage in range(order):
         time = layout.start + stage
@@ -66,7 +67,10 @@ def _integrators(beat: Beat, layout: Layout, feeds: list[Word], opens: Track) ->
             feed, state = fit(feeds[stage], time - 1, stage), fit(before, time - 1, stage)
             after = beat.add(feed, state, f"feed{stage + 1}", hold=beat.spacing > 1)
         unless = opens if stage == order - 1 else None
-        after, before = beat.integrate(fit(after, time, stage), f"integrator{stage + 1}", unless=unless)
+        # A narrow input needs its sign extended only to the end of its slice.
+        end = next((cut for cut in layout.cuts if cut >= after.top and cut > layout.lsbs[stage]), top)
+        word = beat.fit(after, time, layout.lsbs[stage], end, layout.cuts)
+        after, before = beat.integrate(word, f"integrator{stage + 1}", top=top, unless=unless)
     return fit(after, layout.start + order, order)
 
 

@@ -1,4 +1,4 @@
-"""Rounding and saturation of a word that stands still, in one register where a moving word needs three."""
+"""Rounding and saturation of a word that stands still, or that comes a bit at a time."""
 
 from __future__ import annotations
 
@@ -6,15 +6,12 @@ from amaranth import Cat, Const, Module, Signal, Value, signed
 
 from despread.hdl.arithmetic import register
 from despread.hdl.cic.words import select
+from despread.models.cic.rounding import SerialRound
 from despread.models.scaling import Scaling
 
 # The bits that one look-up table tests, and the bits of one incrementer.
 _GROUP = 4
 _PIECE = 2 * _GROUP
-
-
-def can_round_in_place(scaling: Scaling, hold: int) -> bool:
-    return scaling.rounds and scaling.saturates and hold >= scaling.latency
 
 
 def rounded_in_place(m: Module, value: Value, scaling: Scaling) -> Value:
@@ -44,3 +41,28 @@ def rounded_in_place(m: Module, value: Value, scaling: Scaling) -> Value:
         total = bits + Cat(carry, high.replicate(len(bits) - 1))
         pieces.append(select(saturate, limit[at : at + len(bits)], total))
     return register(m, Cat(pieces).as_signed(), name="rounded")
+
+
+def round_into(
+    m: Module, stage: SerialRound, ring: Value, bit: Value, busy: Value, dropping: Value, last: Value
+) -> tuple[list[Value], Value]:
+    """Round a word that comes `bit` by bit while `busy`, lowest first, into the top of a shift register.
+
+    `dropping` is set until the bits to keep begin, and `last` marks the sign. The results are the register's
+    next value, and the bits of it that hold the word `stage.latency` clocks after `last`.
+    """
+    # The highest bit dropped is the carry. If no bit below it was set, that is a tie, and bit 0 is cleared.
+    carry, sticky = Signal(name="round_carry", reset_less=True), Signal(reset_less=True)
+    m.d.sync += [carry.eq(busy & bit & (dropping | carry)), sticky.eq(busy & (sticky | carry | ~dropping))]
+    following = [*ring[1:], select(carry, ~bit & sticky, bit) & busy]
+
+    # A word that does not fit is replaced in one more shift.
+    low = len(ring) - stage.kept
+    sign = low + stage.output.top - 1
+    negative, above = bit & ~carry, Cat(ring[sign + 2 :], bit ^ carry)
+    limits = [(0, negative & ~above.all())] * stage.too_low + [(1, ~negative & above.any())] * stage.too_high
+    for fill, outside in limits:
+        saturate = register(m, last & outside, name="saturate")
+        for place in range(low, sign + 1):
+            following[place] = select(saturate, Const(fill ^ (place == sign), 1), following[place])
+    return following, ring[low : sign + 1].as_signed()

@@ -3,58 +3,100 @@
 A parallel comb needs two registers, for its delay and its result. A serial one needs only the delay,
 and one shift register both sends the word through all of them and collects what comes back:
 
-    ╭─▶ [ shift register ] ─▶ comb ─▶ comb ─▶ comb ─╮
-    ╰───────────────────────────────────────────────╯
+    ╭─▶ [ shift register ] ─▶ comb ─▶ comb ─▶ comb ─▶ round ─╮
+    ╰────────────────────────────────────────────────────────╯
 """
 
 from __future__ import annotations
 
-from amaranth import Cat, Const, Module, Signal, Value, signed
+from amaranth import Cat, Const, Module, Signal, Value
 
 from despread.hdl.arithmetic import register
-from despread.hdl.cic.tracks import Track
+from despread.hdl.cic.rounding import round_into
+from despread.hdl.cic.tracks import First, Strobe, Track
 from despread.hdl.cic.words import Beat, Word, select
+from despread.models.cic.layout import Layout
+from despread.models.cic.rounding import HeldRound, SerialRound
+from despread.models.cic.tail import Stage
 
 
 def serial_combs(
-    beat: Beat, words: list[Word], combs: tuple[tuple[int, int], ...], digit: int
+    beat: Beat, layout: Layout, words: list[Word], behind: Stage | None
 ) -> tuple[Beat, list[Word]]:
-    """`words` through the stages `1 + sign·z^-delay`. The results stay until the next word comes."""
-    m, model = beat.m, words[0]
-    load, digits = model.time_of(model.lsb), -(-len(model.value) // digit)
+    """`words` through the combs. The stage `behind` them may round in the shift register, or have it wait."""
+    m, digit, digits = beat.m, layout.digit or 1, layout.digits
+    load = words[0].time_of(words[0].lsb)
+    # The last comb gives its digits from clock `back` to clock `done`.
+    back = load + len(layout.combs) + 1
+    done = back + digits - 1
 
-    # The timer waits at its first value while idle.
-    running, first = Signal(reset_less=True), Signal(reset_less=True)
-    timer = Signal(signed((digits - 1).bit_length() + 1), reset_less=True)
-    starts = beat.valid[load - 1]
-    m.d.sync += [
-        running.eq((starts | (running & ~timer[-1])) & ~beat.valid.flush),
-        timer.eq(select(~running, Const(digits - 2, timer.shape()), timer - 1)),
-        first.eq(select(starts, beat.first[load - 1], first)),
+    timer = _Timer(beat, load, digits)
+    busy = timer.busy
+    ends = ~busy[back - 2] if len(layout.combs) > 1 else timer.reached(digits - 1)
+    valid = busy.derive(busy[back - 1] & ends, done - 1, "combed")
+    loading, returning = Track(m, beat.valid[load], load, "load"), Track(m, busy[back - 1], back - 1, "back")
+    first: Track = First(m, valid)
+    if beat.restarts:
+        held = Signal(name="combed_first", reset_less=True)
+        m.d.sync += held.eq(select(loading[load], beat.first[load], held))
+        first = Track(m, held, done, "combed_first")
+
+    # The shift register keeps all digits but the last, which is taken from the last comb itself.
+    kept, shifting = (digits - 1) * digit, Value.cast(1)
+    if isinstance(behind, HeldRound):
+        kept, shifting = digits * digit, register(m, ~(valid[done] | valid[done + 1]), name="shifting")
+    if isinstance(behind, SerialRound):
+        kept, dropping = behind.kept, Signal(reset_less=True)
+        half = timer.reached(len(layout.combs) + behind.dropped - 1)
+        m.d.sync += dropping.eq(~returning[back] | (dropping & ~half))
+
+    # A later slice is loaded where it would have been shifted to by then, below the digits that are back.
+    loads = [
+        (clock, bit, bit - words[0].lsb - (clock - load) * digit)
+        for clock, low, high in words[0].slices()
+        for bit in range(low, high)
     ]
-    busy = beat.valid.derive(running, load, "busy")
-    # The last comb's flag falls one clock before the last digit is back in the register.
-    last, done = load + len(combs), load + len(combs) + digits + 1
-    valid = busy.derive(busy[last + 1] & ~busy[last], done - 1, "combed")
-    # From the load until then; flags a whole word apart would leave a hole.
-    shifting = register(m, starts | Cat(busy[at] for at in (*range(load, last, digits), last)).any())
+    size = max(kept, *(place + 1 + max(0, clock + 1 - back) * digit for clock, _, place in loads))
 
     results = []
     for word in words:
-        ring = Signal(digits * digit, reset_less=True)
+        ring = Signal(size, reset_less=True)
         stream = ring[:digit]
-        for stage, (sign, delay) in enumerate(combs):
-            stream = _comb(m, stream, digits, sign, delay, busy[load + 1 + stage], first)
-        following = list(Cat(ring[digit:], stream))
-        for clock, low, high in word.slices():
-            # A later slice is loaded where it would have been shifted to by then.
-            for bit in range(low, high):
-                place = bit - word.lsb - (clock - load) * digit
-                following[place] = select(beat.valid[clock], word.bits(bit, bit + 1), following[place])
+        for stage, (sign, delay) in enumerate(layout.combs):
+            stream = _comb(m, stream, digits, sign, delay, busy[load + 1 + stage], first[done])
+        if isinstance(behind, SerialRound):
+            following, value = round_into(m, behind, ring, stream, returning[back], dropping, valid[done])
+            results.append(Word(value, done + behind.latency))
+        else:
+            # Zeros follow the word, so that an idle register comes to rest.
+            waits = isinstance(behind, HeldRound)
+            following = list(Cat(ring[digit:], stream & returning[back - 1 + waits].replicate(digit)))
+            results.append(Word(Cat(ring[-kept:], stream)[: len(word.value)].as_signed(), done, word.lsb))
+        for clock, bit, place in loads:
+            following[place] = select(loading[clock], word.bits(bit, bit + 1), following[place])
         with m.If(shifting):
             m.d.sync += ring.eq(Cat(following))
-        results.append(Word(ring[: len(word.value)].as_signed(), done, word.lsb))
-    return Beat(m, valid, valid, Track(m, first, done - 1, "combed_first"), spacing=beat.spacing), results
+    return Beat(m, valid, valid, first, spacing=beat.spacing), results
+
+
+class _Timer:
+    """The flag `busy`, which is set for `clocks` clocks after each sample at clock `time`."""
+
+    def __init__(self, beat: Beat, time: int, clocks: int) -> None:
+        # It waits at its first value while idle, and its top bit marks its last.
+        running, count = Signal(reset_less=True), Signal((clocks - 2).bit_length() + 1, reset_less=True)
+        self._count, self._idle = count, (1 << len(count) - 1) - (clocks - 1)
+        # With bit 0 as its operand, the carry chain needs no cell to start it.
+        following = Cat(~count[0], count[1:] + count[0])
+        beat.m.d.sync += [
+            running.eq((beat.valid[time] | (running & ~count[-1])) & ~beat.valid.flush),
+            count.eq(select(~running, Const(self._idle, len(count)), following)),
+        ]
+        self.busy: Strobe = beat.valid.derive(running, time + 1, "busy")
+
+    def reached(self, clocks: int) -> Value:
+        """A flag that is first set when it has been busy for this many clocks."""
+        return Cat(bit for at, bit in enumerate(self._count) if self._idle + clocks >> at & 1).all()
 
 
 def _comb(m: Module, digit: Value, digits: int, sign: int, delay: int, busy: Value, first: Value) -> Value:

@@ -9,22 +9,24 @@ from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
 from despread.hdl.arithmetic import register
 from despread.hdl.cic.bank import filter_bank
 from despread.hdl.cic.blocks import commutate
-from despread.hdl.cic.rounding import can_round_in_place, rounded_in_place
+from despread.hdl.cic.rounding import rounded_in_place
 from despread.hdl.cic.serial_fir import serial_fir
 from despread.hdl.cic.table import looked_up
 from despread.hdl.cic.tracks import Track
 from despread.hdl.cic.words import Beat, Word, select
 from despread.hdl.multiplier import multiply
 from despread.hdl.scaling import scaled
+from despread.models.cic.rounding import HeldRound, SerialRound
 from despread.models.cic.serial_fir import SerialFir
 from despread.models.cic.tail import GAIN_BITS, DcBlock, Fir, Follow, Normalise, Rates, Round, Stage
 
 
-def finish(
-    stage: Stage, beat: Beat, words: list[Word], rate: Track | None, hold: int
-) -> tuple[Beat, list[Word]]:
-    """`words`, which stay for `hold` clocks, through one stage. `rate` is what the user last asked for."""
+def finish(stage: Stage, beat: Beat, words: list[Word], rate: Track | None) -> tuple[Beat, list[Word]]:
+    """`words` through one stage. `rate` is what the user last asked for."""
+    if isinstance(stage, SerialRound):  # the combs have done it
+        return beat, words
     time = words[0].time + stage.latency
+    words = [beat.fit(word, word.time, 0, stage.span.top) for word in words]
     match stage:
         case SerialFir():
             beat, words = serial_fir(beat, stage, words)
@@ -35,9 +37,10 @@ def finish(
             values = [
                 beat.fit(word, time, 0, stage.output.top).value for word in filter_bank(beat, bank, words)
             ]
+        case HeldRound(scaling=scaling):
+            values = [rounded_in_place(beat.m, word.value, scaling) for word in words]
         case Round(scaling=scaling):
-            rounded = rounded_in_place if can_round_in_place(scaling, hold) else scaled
-            values = [rounded(beat.m, word.value, scaling) for word in words]
+            values = [scaled(beat.m, word.value, scaling) for word in words]
         case DcBlock():
             values = [_block_dc(stage, beat, word) for word in words]
         case Follow() if rate:

@@ -51,3 +51,23 @@ class Strobe(Track):
     def live(self, time: int) -> Value:
         """The flag at clock `time`, unless it is from before a reset."""
         return self[time] & ~self.flush if time else self[time]
+
+
+class First(Track):
+    """The flag `first` of a filter that never restarts: no sample has reached this clock since the reset.
+
+    Each clock finds that out for itself, so those that do not ask need no flip-flop.
+    """
+
+    def __init__(self, m: Module, valid: Strobe) -> None:
+        self._m, self._valid = Module(), valid
+        self._flags: dict[int, Value] = {}
+        m.submodules += self._m
+
+    def __getitem__(self, time: int) -> Value:
+        if time not in self._flags:
+            flag, flush = Signal(name=f"first_{time}", reset_less=True), self._valid.flush
+            # Only clock 0 can have a sample along with `flush`.
+            first = self._flags[time] = flag if time else flag | flush
+            self._m.d.sync += flag.eq((first & ~self._valid[time]) | (flush if time else 0))
+        return self._flags[time]

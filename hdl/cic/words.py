@@ -17,7 +17,7 @@ from dataclasses import dataclass, replace
 
 from amaranth import Cat, Const, Module, Signal, Value, signed
 
-from despread.hdl.cic.tracks import Strobe, Track
+from despread.hdl.cic.tracks import First, Strobe, Track
 from despread.hdl.memory import block_ram, lfsr_next, lfsr_states
 from despread.models.cic.bank import in_ram
 
@@ -66,6 +66,11 @@ class Beat:
     first: Track
     channels: int = 1
     spacing: int = 1
+
+    @property
+    def restarts(self) -> bool:
+        """Whether `first` has to travel with the samples, as it marks more than the one after a reset."""
+        return not isinstance(self.first, First)
 
     def fit(self, word: Word, time: int, lsb: int, top: int, cuts: tuple[int, ...] = ()) -> Word:
         """`word` truncated or extended to the bits from `lsb` to `top`, delayed to `time` and skewed."""
@@ -141,24 +146,36 @@ class Beat:
         carry: int = 0,
         hold: bool = True,
     ) -> Word:
-        """The register `word + state + carry`; just `word` on the first sample, or where `unless` is set."""
-        total, unless = word.blank(name, 1), unless or self.first
+        """The register `word + state + carry`; just `word` on the first sample, or where `unless` is set.
+
+        `word` may end at a cut. From there up, its sign and the carry travel as one number: -1, 0 or 1.
+        """
+        total, unless = state.blank(name, 1), unless or self.first
         carry_in: Value = Const(carry, 1)
-        for clock, low, high in word.slices():
-            bits = word.bits(low, high)
+        spill: Value = Const(0, signed(2))
+        for clock, low, high in state.slices():
+            size, flag = high - low, unless[clock]
+            bits = word.bits(low, high) if low < word.top else extended(spill, size)
             # The carry enters as one more low bit, and leaves as one more sum bit: a bare carry out costs an
             # extra cell and a route. Its operand is the flag, under which the next slice ignores it.
-            result = (Cat(1, bits, unless[clock]) + Cat(carry_in, state.bits(low, high)))[1:-1]
+            spills = word.top <= high < state.top
+            operand = extended(bits if low < word.top else spill, size + 2) if spills else Cat(bits, flag)
+            result = (Cat(1, operand) + Cat(carry_in, state.bits(low, high)))[1:-1]
             with self.m.If(self.valid[clock] if hold else 1):
-                self.m.d.sync += total.bits(low, high).eq(select(unless[clock], bits, result[:-1]))
-                if high < word.top:
+                self.m.d.sync += total.bits(low, high).eq(select(flag, bits, result[:size]))
+                if spills:
+                    carry_in, spill = Const(0, 1), Signal(signed(2), name=f"{name}_spill", reset_less=True)
+                    self.m.d.sync += spill.eq(select(flag, operand[size:], result[size:]))
+                elif high < state.top:
                     carry_in = Signal(name=f"{name}_carry", reset_less=True)
                     self.m.d.sync += carry_in.eq(result[-1])
         return total
 
-    def integrate(self, word: Word, name: str, *, unless: Track | None = None) -> tuple[Word, Word]:
-        """An integrator's register, and its value before the sample."""
-        before = word.blank(f"{name}_before")
+    def integrate(
+        self, word: Word, name: str, *, top: int | None = None, unless: Track | None = None
+    ) -> tuple[Word, Word]:
+        """An integrator's register, as wide as `word` or up to `top`, and its value before the sample."""
+        before = replace(word, value=Const(0, (top or word.top) - word.lsb)).blank(f"{name}_before")
         after = self.add(word, before, name, unless=unless)
         self.m.d.comb += before.value.eq(self.recall(after).value)
         return after, before
@@ -179,3 +196,8 @@ def select(flag: Value, chosen: Value, otherwise: Value) -> Value:
     """
     mask = flag.replicate(len(chosen))
     return ((chosen & mask) | (otherwise & ~mask))[: len(chosen)]
+
+
+def extended(value: Value, bits: int) -> Value:
+    """The low bits of a signed value, which may be narrower."""
+    return Cat(value, value[-1].replicate(max(0, bits - len(value))))[:bits]

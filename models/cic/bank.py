@@ -9,11 +9,12 @@ from math import comb
 
 from despread.models.cic.network import Network, Span, Term
 
-Mixer = tuple[tuple[tuple[int, ...], ...], ...]
+# A mixer as weights: `[output part][sample, cyclically][input part]`.
+Weights = tuple[tuple[tuple[int, ...], ...], ...]
 Matrix = list[list[int]]
 
-REAL: Mixer = (((1,),),)
-COMPLEX: Mixer = (((1, 0),), ((0, 1),))
+REAL: Weights = (((1,),),)
+COMPLEX: Weights = (((1, 0),), ((0, 1),))
 ZERO = Span(0, 0)
 
 
@@ -27,7 +28,7 @@ def kept_cells(channels: int, width: int) -> int:
     return 2 * width if in_ram(channels, width) else channels * width
 
 
-def polyphase(taps: Sequence[int], lanes: int, mixer: Mixer, *, down: int = 1, up: int = 1) -> list[Matrix]:
+def polyphase(taps: Sequence[int], lanes: int, mixer: Weights, *, down: int = 1, up: int = 1) -> list[Matrix]:
     """An FIR filter that decimates or interpolates a stream of `lanes`, as a matrix for each output field.
 
     Row `d` weighs the fields of the transfer `d` transfers ago. The mixer's weights are folded in.

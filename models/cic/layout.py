@@ -13,14 +13,16 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from math import hypot, lcm, log2
 
-from despread.models.cic.bank import COMPLEX, REAL, Bank, Mixer, in_ram, kept_cells, look_ahead, polyphase
+from despread.models.cic.bank import COMPLEX, REAL, Bank, Weights, in_ram, kept_cells, look_ahead, polyphase
 from despread.models.cic.network import Span
 from despread.models.cic.pruning import Pruning
 from despread.models.cic.response import Shape
 from despread.models.scaling import sample_range
 
-# The longest carry chain that keeps up with the top of an iCE40 HX's PLL, between registered carries.
+# The longest carry chain that comes near the top of an iCE40 HX's PLL, between registered carries.
 FAST_SLICE = 8
+# With the cell for its carry, a slice of this many bits fills one tile, and is a tenth faster still.
+TILE_SLICE = 7
 # A carry that comes from another slice takes as long as about this many bits of a chain.
 CUT_BITS = 4
 # Clocks from a new rate to the block counter's reload value.
@@ -38,7 +40,7 @@ class Layout:
     step: int
     recursive: bool
     bounds: tuple[int, int]
-    mixer: Mixer = REAL
+    mixer: Weights = REAL
     channels: int = 1
     programmable: bool = False
     slice: int | None = None
@@ -108,7 +110,9 @@ class Layout:
     @cached_property
     def slice_bits(self) -> int:
         """Slices much faster than the banks' own carry chains would cost cells and gain nothing."""
-        least = RAM_WIDTH if in_ram(self.channels, RAM_WIDTH) else FAST_SLICE
+        # One more slice is cheap only where the low ones can wait for it without a register.
+        least = TILE_SLICE if self.spacing > self.output.top // TILE_SLICE else FAST_SLICE
+        least = RAM_WIDTH if in_ram(self.channels, RAM_WIDTH) else least
         return self.slice or max(least, *(bank.network.longest_carry - CUT_BITS for bank in self.banks))
 
     @cached_property
@@ -117,9 +121,14 @@ class Layout:
 
     @property
     def start(self) -> int:
-        """The clock of the first integrator. The block counter runs a clock before the last."""
+        """The clock of the first integrator. The block counter may run a clock before the last."""
         counter = RATE_CLOCKS if self.programmable else 0
         return max(sum(bank.latency for bank in self.banks), counter + 2 - self.shape.order)
+
+    @property
+    def counted(self) -> int:
+        """The clock of the block counter: the dump's, or one earlier where its flags drive wider combs."""
+        return self.start + self.shape.order - 1 + self.slice_of(self.lsbs[-2]) - (self.digit != 1)
 
     @property
     def combs(self) -> tuple[tuple[int, int], ...]:
@@ -146,7 +155,7 @@ class Layout:
 
     @property
     def hold(self) -> int:
-        """The clocks for which an output stays in the last comb."""
+        """The clocks for which an output can stay in the last comb, or in the shift register."""
         if self.digit:
             return self.spacing - len(self.combs) - self.digits
         return max(1, self.spacing - len(self.cuts)) if self.integrates and self.combs else 1
@@ -164,7 +173,7 @@ class Layout:
             return sum(bank.latency for bank in self.banks)
         combed = self.start + self.shape.order + len(self.combs)
         if self.digit:
-            return combed + self.slice_of(self.output.lsb) + self.digits + 1
+            return combed + self.slice_of(self.output.lsb) + self.digits
         return combed + len(self.cuts)
 
     @cached_property
@@ -209,7 +218,7 @@ def sample_span(width: int) -> Span:
 
 
 @lru_cache(256)
-def output_bounds(shape: Shape, width: int, mixer: Mixer) -> tuple[int, int]:
+def output_bounds(shape: Shape, width: int, mixer: Weights) -> tuple[int, int]:
     """The exact range of the full-precision output."""
     period = len(mixer[0])
     if period == 1:
@@ -228,11 +237,14 @@ def output_bounds(shape: Shape, width: int, mixer: Mixer) -> tuple[int, int]:
 def cuts_of(lsb: int, top: int, longest: int) -> tuple[int, ...]:
     """Where to cut a word into the fewest slices of at most `longest` bits.
 
-    The lowest slice waits for no carry, so it takes two bits more than the others if it may.
+    A carry needs a cell to enter a chain and one to leave it, so the two end slices take a bit more. The
+    second slice takes what is left, as pruned words lack the low bits and so should meet few cuts above.
     """
     slices = -(-(top - lsb) // longest)
-    cut = lsb + min(longest, (top - lsb - 2) // slices + 2)
-    return tuple(cut + (top - cut) * index // (slices - 1) for index in range(slices - 1))
+    inner = -(-(top - lsb - 2) // slices)
+    outer = min(inner + 1, longest)
+    inner = max(inner, -(-(top - lsb - 2 * outer) // max(slices - 2, 1)))
+    return tuple(sorted({lsb + outer, *(top - outer - inner * at for at in range(slices - 2))}))[: slices - 1]
 
 
 def prime_factors(number: int) -> list[int]:
@@ -246,7 +258,7 @@ def prime_factors(number: int) -> list[int]:
 
 
 @lru_cache(64)
-def _banks(front: Shape, width: int, lanes: int, mixer: Mixer, recursive: bool) -> tuple[Bank, ...]:
+def _banks(front: Shape, width: int, lanes: int, mixer: Weights, recursive: bool) -> tuple[Bank, ...]:
     """One bank for tables and for look-ahead; else a bank for each prime factor, whose taps are small."""
     stages = [front]
     if width > 1 and not recursive:

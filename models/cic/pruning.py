@@ -8,6 +8,7 @@ output as a DC offset, because from every later point there are more combs than 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 from math import ceil, floor, log2, sqrt
 
 import numpy as np
@@ -34,18 +35,26 @@ class Pruning:
         The input stirs only `busy_bits` of the first integrator from one step to the next. Dropping more
         of them would make errors that are not white, and larger than predicted, so then all keep more.
         """
-        drops, variance, peak, excess = [0], 0.0, 0.0, 0
-        for point in range(1, order + 1):
-            path = _path(order, steps, delay, point)
-            energy = float(path @ path)
-            allowed = floor(shift - log2(order * energy) / 2) if order > 1 else 0
-            if point == 1:
-                excess = max(0, allowed - busy_bits)
-            drops.append(max(drops[-1], allowed - excess * (point < order)))
-            variance += (4.0 ** drops[-1] - 4.0 ** drops[-2]) / 12 * energy
-            # The errors all have one sign, and the path's taps add up to zero.
-            peak += (2.0 ** drops[-1] - 2.0 ** drops[-2]) * float(np.abs(path).sum()) / 2
-        return cls(tuple(drops), sqrt(variance), ceil(peak))
+        paths = [_path(order, steps, delay, point) for point in range(1, order + 1)]
+        energies = [float(path @ path) for path in paths]
+
+        def variance(drops: list[int]) -> float:
+            return sum((4**b - 4**a) / 12 * e for (a, b), e in zip(pairwise(drops), energies, strict=True))
+
+        shares = [floor(shift - log2(order * energy) / 2) if order > 1 else 0 for energy in energies]
+        excess = max(0, shares[0] - busy_bits)
+        drops = list(accumulate([0, *(share - excess for share in shares[:-1]), shares[-1]], max))
+        # Whole bits leave most of the budget unspent. The later a bit, the more registers it saves.
+        for point in range(order, order - 1 if excess else 1, -1):
+            more = list(accumulate([*drops[:point], drops[point] + 1, *drops[point + 1 :]], max))
+            if variance(more) <= 4**shift / 12:
+                drops = more
+        # The errors all have one sign, and the path's taps add up to zero.
+        peak = sum(
+            (2**b - 2**a) * float(np.abs(path).sum()) / 2
+            for (a, b), path in zip(pairwise(drops), paths, strict=True)
+        )
+        return cls(tuple(drops), sqrt(variance(drops)), ceil(peak))
 
 
 def _path(order: int, steps: int, delay: int, point: int) -> Floats:

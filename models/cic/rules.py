@@ -38,6 +38,21 @@ def lanes_fault(lanes: int, rate: int) -> Fault | None:
     return Fault(f"--lanes {lanes} neither divides --rate {rate} nor is a multiple of it", fixes)
 
 
+def factor_faults(rate: int, base: int, factor: int | None, architecture: str) -> Iterator[Fault]:
+    """The faults of a polyphase stage's share of the rate, where the lanes already join `base` samples."""
+    factors = _factors(rate, base)
+    if factor not in (None, 1, *factors):
+        cause = f"--factor {factor} must divide --rate {rate} and with the lanes make at most {MAX_LANES}"
+        yield Fault(cause, nearest("factor", factor or 1, factors) or ({"factor": None},))
+    if architecture == "polyphase" and base == 1 and (factor == 1 or not factors):
+        fixes = (*nearest("factor", 2, factors), {"architecture": "recursive"})
+        yield Fault(f"--architecture polyphase needs a factor of --rate {rate} from 2 to {MAX_LANES}", fixes)
+
+
+def _factors(rate: int, base: int) -> list[int]:
+    return [f for f in range(2, MAX_LANES + 1) if rate % f == 0 and lcm(f, base) <= MAX_LANES]
+
+
 def shift_fault(spec: Scaled, full_width: int) -> Fault | None:
     if spec.shift is not None and spec.shift >= full_width:
         return Fault(f"--shift {spec.shift} drops all {full_width} bits", ({"shift": full_width - 1},))
@@ -55,23 +70,17 @@ def _split(cic: Cic) -> Iterator[Fault]:
     if fault := lanes_fault(cic.lanes, rate):
         yield fault
     base = lcm(min(cic.lanes, rate), period)
-    factors = [f for f in range(2, MAX_LANES + 1) if rate % f == 0 and lcm(f, base) <= MAX_LANES]
     fewer_lanes = nearest("lanes", cic.lanes, (k for k in range(1, MAX_LANES // period + 1) if rate % k == 0))
     if base > MAX_LANES:
         yield Fault(f"the lanes and the mixer's period join {base} samples, over {MAX_LANES}", fewer_lanes)
-    if cic.factor not in (None, 1, *factors):
-        cause = f"--factor {cic.factor} must divide --rate {rate} and with the lanes make at most {MAX_LANES}"
-        yield Fault(cause, nearest("factor", cic.factor or 1, factors) or ({"factor": None},))
+    yield from factor_faults(rate, base, cic.factor, cic.architecture)
     if cic.first_order is not None and cic.first_order > cic.order:
         yield Fault(
             f"--first-order {cic.first_order} is above --order {cic.order}", ({"first_order": cic.order},)
         )
     if cic.first_order not in (None, cic.order) and (cic.factor or 1) == 1:
-        fixes = (*nearest("factor", max(base, 4), factors), {"first_order": None})
+        fixes = (*nearest("factor", max(base, 4), _factors(rate, base)), {"first_order": None})
         yield Fault("--first-order needs the rate of the first stage, which changes the filter", fixes)
-    if cic.architecture == "polyphase" and base == 1 and (cic.factor == 1 or not factors):
-        fixes = (*nearest("factor", 2, factors), {"architecture": "recursive"})
-        yield Fault(f"--architecture polyphase needs a factor of --rate {rate} from 2 to {MAX_LANES}", fixes)
     if cic.lanes > rate:
         fewer = {"lanes": rate}
         several = f"--lanes {cic.lanes} gives several outputs in a clock"

@@ -11,12 +11,13 @@ from math import lcm
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from despread.models.cic import datasheet, fir
-from despread.models.cic.bank import COMPLEX, REAL, Mixer
+from despread.models.cic.bank import COMPLEX, REAL, Weights
 from despread.models.cic.engine import CicEngine
 from despread.models.cic.layout import Layout, output_bounds
 from despread.models.cic.network import Span
 from despread.models.cic.refusal import refuse_faults
 from despread.models.cic.response import Shape
+from despread.models.cic.rounding import behind_combs
 from despread.models.cic.rules import MAX_BITS, MAX_LANES, MAX_RATE, find_fault
 from despread.models.cic.serial_fir import SerialFir
 from despread.models.cic.tail import (
@@ -77,7 +78,7 @@ class Cic(Scaled):
     )
     slice: int | None = option(
         None,
-        "the longest carry chain of an accumulator; 1 is carry-save (default: 8 or more)",
+        "the longest carry chain of an accumulator; 1 is carry-save (default: 7 or more)",
         low=1,
         high=MAX_BITS,
     )
@@ -112,7 +113,7 @@ class Cic(Scaled):
         self._settle("fir_form", "serial" if serial else "parallel")
 
     @property
-    def mixer(self) -> Mixer:
+    def mixer(self) -> Weights:
         """The weights `[output part][sample, cyclically][input part]` to fold into the first stage."""
         return COMPLEX if self.complex else REAL
 
@@ -162,7 +163,10 @@ class Cic(Scaled):
 
     @cached_property
     def tail(self) -> tuple[Stage, ...]:
-        return tuple(self.stages_behind())
+        stages = list(self.stages_behind())
+        if stages and isinstance(stages[0], Round):
+            stages[0] = behind_combs(stages[0], self.layout)
+        return tuple(stages)
 
     def stages_behind(self) -> Iterator[Stage]:
         """The stages behind the combs, one by one: a check can stop at the first that is too wide."""

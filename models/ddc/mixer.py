@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from despread.models.cic.bank import Mixer as Weights
+from despread.models.cic.bank import Weights
 from despread.models.nco import PHASE_BITS, Nco, product_latency, tuning_word
 from despread.models.scaling import Scaling
 from despread.models.spec import Engine, Outputs, Spec

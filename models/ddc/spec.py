@@ -15,8 +15,7 @@ from typing import Any, ClassVar, Literal
 
 from despread.models.chain import Composite
 from despread.models.cic import Cic, Shape
-from despread.models.cic.bank import COMPLEX
-from despread.models.cic.bank import Mixer as Weights
+from despread.models.cic.bank import COMPLEX, Weights
 from despread.models.cic.layout import Layout, output_bounds
 from despread.models.cic.refusal import refuse_faults
 from despread.models.cic.rules import MAX_BITS

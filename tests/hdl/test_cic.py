@@ -9,6 +9,7 @@ import soundfile
 from despread.boards.report import area
 from despread.boards.verilog import verilog
 from despread.models.cic import Cic
+from despread.models.cic.rounding import HeldRound, SerialRound
 from despread.models.cic_interpolator import CicInterpolator
 from despread.models.errors import InputError
 from despread.sim.bench import Bench, simulate
@@ -42,6 +43,19 @@ FEATURES = {
     "dc_block": [None, None, None, 2],
     "fir": ["none", "none", "none", "halfband", "compensator"],
     "fir_bits": [5],
+}
+SERIAL = {
+    "order": [1, 2, 3, 4],
+    "rate": range(8, 27),
+    "delay": [1, 1, 1, 2],
+    "width": [1, 2, 4],
+    "complex": [False] * 5 + [True],
+    "slice": [None, 1, 2, 3],
+    "combs": ["serial"],
+    "out_width": [None, 2, 4, 6, 9],
+    "shift": [None, None, None, 1, 4],
+    "prune": [False, True],
+    "dc_block": [None] * 5 + [2],
 }
 
 
@@ -97,6 +111,26 @@ def test_every_option_equals_the_model(seed):
     assert ordeal(form, "amaranth", Traffic(gaps=seed % 2 / 4, stalls=0.2, seed=seed)) > 0
 
 
+@pytest.mark.parametrize("seed", seeds(6, 30))
+def test_serial_combs_equal_the_model(seed):
+    cic = drawn(Cic, SERIAL, seed)
+    form = Form(cic, transfers=(cic.order * cic.delay + 1) * cic.rate)
+    assert ordeal(form, "amaranth", Traffic(gaps=seed % 2 / 8, stalls=0.2, seed=seed)) > 0
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_outputs_keep_their_spacing_whatever_the_rate(seed):
+    cic, rng = drawn(Cic, STRUCTURE | FEATURES, seed), np.random.default_rng(seed)
+    engine, needs, start = cic.engine(), [], 0
+    for rate in (cic.rate, *rng.integers(0, cic.rate + 1, 8), 0):
+        if cic.programmable:
+            engine.control("rate", [rate])
+        count = 4 * cic.rate * cic.channels + int(rng.integers(cic.rate))
+        needs += list(start + engine.feed(cic.input.random(rng, count)).needs)
+        start += count
+    assert [cic.output_spacing(gap) for gap in (1, 3)] == [gap * min(np.diff(needs)) for gap in (1, 3)]
+
+
 @pytest.mark.parametrize("fir", ["compensator", "halfband"])
 @pytest.mark.parametrize(("taps", "bits"), [(3, 4), (7, 6), pytest.param(31, 14, marks=pytest.mark.full)])
 def test_the_serial_fir_filter_holds_its_worst_input_at_its_fastest_rate(fir, taps, bits):
@@ -130,14 +164,22 @@ def test_a_reset_in_any_clock_leaves_no_trace(options):
     assert np.array_equal(outputs, cic.model(samples))
 
 
-@pytest.mark.parametrize(("out_width", "shift"), [(2, 1), (3, 4), (5, 1), (9, 1), (10, 2)])
-def test_rounding_in_place_meets_every_value_near_the_limits(out_width, shift):
+@pytest.mark.parametrize(
+    ("form", "rate", "combs"),
+    [(HeldRound, 4, "parallel"), (HeldRound, 11, "serial"), (SerialRound, 26, "serial")],
+)
+@pytest.mark.parametrize(
+    ("out_width", "shift"),
+    [(2, 1), (3, 3), (10, 2), *(pytest.param(*p, marks=pytest.mark.full) for p in [(3, 4), (5, 1), (9, 1)])],
+)
+def test_rounding_meets_every_value_near_the_limits(form, rate, combs, out_width, shift):
     # With a sample at the end of every other block and zeros between, those outputs are the samples.
-    cic = Cic(order=2, rate=4, width=12, out_width=out_width, shift=shift, slice=64, combs="parallel")
+    cic = Cic(order=2, rate=rate, width=12, out_width=out_width, shift=shift, slice=64, combs=combs)
+    assert type(cic.tail[0]) is form
     limit, near = 1 << out_width - 1 + shift, np.arange(-2 << shift, (1 << shift) + 1)
     values = np.clip(np.concatenate([near, near + limit, near - limit, near + limit // 2]), -2048, 2047)
-    samples = np.zeros((len(values), 8), int)
-    samples[:, 3] = values
+    samples = np.zeros((len(values), 2 * rate), int)
+    samples[:, rate - 1] = values
     expected = np.clip(np.round(values / 2**shift), -(limit >> shift), (limit >> shift) - 1)
     assert np.array_equal(simulate(cic, samples.ravel(), "amaranth").outputs[::2, 0], expected)
 
