@@ -9,7 +9,7 @@ polyphase   lanes ─▶ bank ─▶ bank ─▶ ∫ ─▶ ∫ ─▶ ∫ dump 
 
 from __future__ import annotations
 
-from amaranth import Mux, Signal, Value, signed
+from amaranth import Const, Mux, Signal, Value, signed
 
 from despread.hdl.cic.bank import Sums, filter_bank
 from despread.hdl.cic.blocks import commutate, count_blocks
@@ -59,7 +59,7 @@ def _integrators(beat: Beat, layout: Layout, feeds: list[Word], opens: Track) ->
     def fit(word: Word, time: int, stage: int) -> Word:
         return beat.fit(word, time, layout.lsbs[stage], layout.output.top, layout.cuts)
 
-    order, top = layout.shape.order, layout.output.top
+    order = layout.shape.order
     after = before = feeds[0]
     for stage in range(order):
         time = layout.start + stage
@@ -67,10 +67,15 @@ def _integrators(beat: Beat, layout: Layout, feeds: list[Word], opens: Track) ->
             feed, state = fit(feeds[stage], time - 1, stage), fit(before, time - 1, stage)
             after = beat.add(feed, state, f"feed{stage + 1}", hold=beat.spacing > 1)
         unless = opens if stage == order - 1 else None
-        # A narrow input needs its sign extended only to the end of its slice.
-        end = next((cut for cut in layout.cuts if cut >= after.top and cut > layout.lsbs[stage]), top)
-        word = beat.fit(after, time, layout.lsbs[stage], end, layout.cuts)
-        after, before = beat.integrate(word, f"integrator{stage + 1}", top=top, unless=unless)
+        lsb, like = layout.lsbs[stage], None
+        # A narrow input's sign goes no further than the next cut.
+        cuts = tuple(cut for cut in layout.cuts if cut <= lsb or cut < after.top - 1 or cut in after.cuts)
+        if cuts == layout.cuts:
+            word = fit(after, time, stage)
+        else:
+            word = beat.fit(after, time, lsb, layout.cuts[len(cuts)] + 1, cuts)
+            like = Word(Const(0, layout.output.top - lsb), time, lsb, layout.cuts)
+        after, before = beat.integrate(word, f"integrator{stage + 1}", like=like, unless=unless)
     return fit(after, layout.start + order, order)
 
 

@@ -66,8 +66,7 @@ class First(Track):
 
     def __getitem__(self, time: int) -> Value:
         if time not in self._flags:
-            flag, flush = Signal(name=f"first_{time}", reset_less=True), self._valid.flush
-            # Only clock 0 can have a sample along with `flush`.
-            first = self._flags[time] = flag if time else flag | flush
-            self._m.d.sync += flag.eq((first & ~self._valid[time]) | (flush if time else 0))
+            # Only clock 0 can have a sample along with `flush`, so only there is the reset itself needed.
+            flag = self._flags[time] = Signal(name=f"first_{time}", init=not time, reset_less=bool(time))
+            self._m.d.sync += flag.eq((flag & ~self._valid[time]) | (self._valid.flush if time else 0))
         return self._flags[time]

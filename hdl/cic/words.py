@@ -148,18 +148,19 @@ class Beat:
     ) -> Word:
         """The register `word + state + carry`; just `word` on the first sample, or where `unless` is set.
 
-        `word` may end at a cut. From there up, its sign and the carry travel as one number: -1, 0 or 1.
+        `word` may end early, with its sign just above a cut that it lacks. From there up, the sign and the
+        carry travel as one number: -1, 0 or 1.
         """
         total, unless = state.blank(name, 1), unless or self.first
         carry_in: Value = Const(carry, 1)
-        spill: Value = Const(0, signed(2))
+        spill: Value | None = None
         for clock, low, high in state.slices():
             size, flag = high - low, unless[clock]
-            bits = word.bits(low, high) if low < word.top else extended(spill, size)
+            rest = word.bits(low, word.top) if spill is None else spill
+            bits, spills = extended(rest, size), high < state.top and high not in word.cuts
             # The carry enters as one more low bit, and leaves as one more sum bit: a bare carry out costs an
             # extra cell and a route. Its operand is the flag, under which the next slice ignores it.
-            spills = word.top <= high < state.top
-            operand = extended(bits if low < word.top else spill, size + 2) if spills else Cat(bits, flag)
+            operand = extended(rest, size + 2) if spills else Cat(bits, flag)
             result = (Cat(1, operand) + Cat(carry_in, state.bits(low, high)))[1:-1]
             with self.m.If(self.valid[clock] if hold else 1):
                 self.m.d.sync += total.bits(low, high).eq(select(flag, bits, result[:size]))
@@ -172,10 +173,10 @@ class Beat:
         return total
 
     def integrate(
-        self, word: Word, name: str, *, top: int | None = None, unless: Track | None = None
+        self, word: Word, name: str, *, like: Word | None = None, unless: Track | None = None
     ) -> tuple[Word, Word]:
-        """An integrator's register, as wide as `word` or up to `top`, and its value before the sample."""
-        before = replace(word, value=Const(0, (top or word.top) - word.lsb)).blank(f"{name}_before")
+        """An integrator's register, of the shape of `word` or of `like`, and its value before the sample."""
+        before = (like or word).blank(f"{name}_before")
         after = self.add(word, before, name, unless=unless)
         self.m.d.comb += before.value.eq(self.recall(after).value)
         return after, before

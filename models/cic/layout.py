@@ -28,6 +28,8 @@ CUT_BITS = 4
 # Clocks from a new rate to the block counter's reload value.
 RATE_CLOCKS = 2
 RAM_WIDTH = 16
+# The most clocks that rounding adds behind serial combs.
+_ROUNDING_CLOCKS = 4
 
 
 @dataclass(frozen=True)
@@ -148,10 +150,20 @@ class Layout:
         if not (self.serial and self.integrates and self.combs and clocks >= 2):
             return None
         digit = -(-self.output.width // clocks)
+        # Back-pressure is cheaper if each output has left before the next is due. That is worth one more bit.
+        if self._serial_latency(digit + 1) + _ROUNDING_CLOCKS < self.spacing <= self._serial_latency(digit):
+            digit += self._can_take(digit + 1)
+        return digit if self._can_take(digit) else None
+
+    def _can_take(self, digit: int) -> bool:
         # Each slice must be in the shift register before the digits below it have left.
         cuts = self.cuts[self.slice_of(self.output.lsb) :]
         in_time = all(cut - self.output.lsb >= later * digit for later, cut in enumerate(cuts, 1))
-        return digit if digit <= self.slice_bits and digit < self.output.width and in_time else None
+        return digit <= self.slice_bits and digit < self.output.width and in_time
+
+    def _serial_latency(self, digit: int) -> int:
+        load = self.start + self.shape.order + self.slice_of(self.output.lsb)
+        return load + len(self.combs) + -(-self.output.width // digit)
 
     @property
     def hold(self) -> int:
@@ -171,10 +183,9 @@ class Layout:
     def latency(self) -> int:
         if not self.integrates:
             return sum(bank.latency for bank in self.banks)
-        combed = self.start + self.shape.order + len(self.combs)
         if self.digit:
-            return combed + self.slice_of(self.output.lsb) + self.digits
-        return combed + len(self.cuts)
+            return self._serial_latency(self.digit)
+        return self.start + self.shape.order + len(self.combs) + len(self.cuts)
 
     @cached_property
     def cells(self) -> int:

@@ -118,6 +118,13 @@ def test_channels_are_filtered_apart():
     assert outputs.last.tolist() == [0, 0, 1] * 10
 
 
+def test_serial_combs_hurry_where_an_output_can_leave_before_the_next_is_due():
+    for rate, digit in ((32, 2), (48, 1)):
+        cic = Cic(order=4, rate=rate, width=8)
+        assert cic.layout.digit == digit
+        assert cic.latency < cic.output_spacing(1)
+
+
 class TestPruning:
     def test_it_stays_at_the_negative_end(self):
         cic = Cic(order=4, rate=32, width=8, out_width=12, prune=True)
