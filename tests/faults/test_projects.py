@@ -21,7 +21,7 @@ CHAIN = Chain(
 )
 DESIGNS = [*FLAGSHIPS, CHAIN]
 OTHERS = [form.spec for form in all_forms() if not form.flagship]
-# Between its passes, a folded all-lag correlator reads past the end of its RAM, which is X on idle data.
+# A folded all-lag correlator can read outside its RAM, which gives X.
 OTHERS = [spec for spec in OTHERS if getattr(spec, "architecture", None) != "folded"]
 
 
