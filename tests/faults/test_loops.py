@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from despread import Bench, Carrier, PskReceiver, Timing, Traffic
-from despread.models.psk_signals import random_symbols, shape
+from despread.models.psk_signals import pulse_shape, random_symbols
 from despread.models.timing.trials import Reception, transmit
 from despread.signals import Bursts, quantize
 
@@ -103,7 +103,7 @@ def test_the_receiver_s_loops_have_the_bandwidths_asked_for(modulation, roll_off
         modulation=modulation, roll_off=roll_off, timing_bandwidth=0.02, carrier_bandwidth=0.02
     )
     period, sent = 256, random_symbols(256 * 36, modulation, 1)
-    early, late = (shape(sent, 64, roll_off=roll_off, delay=delay) for delay in (0.3, 0.4))
+    early, late = (pulse_shape(sent, 64, roll_off=roll_off, delay=delay) for delay in (0.3, 0.4))
     t = np.arange(len(early))
     jumped = t // (64 * period) % 2
 
