@@ -41,6 +41,7 @@ SHORTENED = {
     r"despread acquire (?!.*--prn)": "--prn 4-5",
     r"python benchmarks/receiver.py bursts": "--count 5",
     r"python benchmarks/receiver.py loss": "--symbols 20000",
+    r"python benchmarks/streaming.py": "--megabytes 1",
     r"python benchmarks/timing.py lock": "--count 5 || [ $? = 1 ]",
     r"python benchmarks/timing.py loss": "--count 4 || [ $? = 1 ]",
     r"python benchmarks/timing.py endurance": "--count 1",
