@@ -21,9 +21,13 @@ from despread.sim import compiler, gate_level
 from despread.sim.device import Device, Offers, Trace
 
 _READ_RTL = "read_verilog core.v; hierarchy -top core; proc; opt -fast; wreduce; opt_clean -purge"
-# CXXRTL builds a wide word field by field, in a time that grows with the square of its width.
-_SPLIT = "; flatten -noscopeinfo; opt_clean -purge; splitcells; splitnets -driver; opt_clean -purge"
 _WORD = 32
+# CXXRTL builds a wide word field by field, in a time that grows with the square of its width.
+# Cells that fit a word are faster whole.
+_SPLIT = (
+    f"; flatten -noscopeinfo; opt_clean -purge; splitcells r:WIDTH>{_WORD} r:Y_WIDTH>{_WORD}"
+    "; splitnets -driver; opt_clean -purge"
+)
 
 
 class CompiledDevice(Device):
