@@ -52,6 +52,9 @@ class Bench:
         self._streams = {"": spec.input, **spec.controls}
         self._scoreboard = Scoreboard(spec.output)
         self._now = 0
+        # Once glibc has freed a block this large, it keeps each batch's memory for the next (see mallopt(3)).
+        # Otherwise page faults take up to a third of the time.
+        np.empty(1 << 23, np.uint8)
         with ExitStack() as stack:
             self._device = _open(spec, backend, stack.enter_context(atomic_path(vcd)) if vcd else None)
             if self._device:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 _LONGEST_MATRIX = 256
 _PRODUCTS_AT_ONCE = 1 << 18
 _FEWEST_ROWS = 32
+_PIECES_AT_ONCE = 8
 _LIMB = 12
 _VALUES_AT_ONCE = 1 << 18
 
@@ -53,8 +54,11 @@ def _product(rows: Ints, matrix: NDArray[np.float64], largest: int) -> Ints:
     factor, result = np.ascontiguousarray(matrix, kind), np.empty(rows.shape, np.int64)
     # Small pieces stay in the cache, and BLAS starts no threads for them, which cost more than they save.
     step = max(_FEWEST_ROWS, _PRODUCTS_AT_ONCE // matrix.size)
-    for at in range(0, len(rows), step):
-        result[at : at + step] = rows[at : at + step].astype(kind) @ factor
+    whole = len(rows) - len(rows) % step
+    pieces, into = (each[:whole].reshape(-1, step, len(matrix)) for each in (rows, result))
+    for at in range(0, len(pieces), _PIECES_AT_ONCE):
+        into[at : at + _PIECES_AT_ONCE] = pieces[at : at + _PIECES_AT_ONCE].astype(kind, order="C") @ factor
+    result[whole:] = rows[whole:].astype(kind) @ factor
     return result
 
 

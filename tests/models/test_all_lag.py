@@ -32,7 +32,7 @@ def test_long_codes_are_exact_at_the_widest_words(code, parity):
 def test_sums_are_exact_on_both_sides_of_single_precision(width):
     code = chips("mseq:6,5")
     rng, top = np.random.default_rng(width), 2 ** (width - 1)
-    samples = np.tile(code, 3) * (top - rng.integers(1, 9, 3 * len(code)))
+    samples = np.tile(code, 20) * (top - rng.integers(1, 9, 20 * len(code)))
     expected = [samples[n - 62 : n + 1] @ code for n in range(62, len(samples))]
     assert AllLag(code="mseq:6,5", width=width).model(samples)[62:, 0].tolist() == expected
 
