@@ -48,7 +48,7 @@ def test_a_refusal_names_a_flag_that_mends_the_chain(first, second, fix):
 
 def test_a_refusal_names_no_flag_where_none_helps():
     with pytest.raises(InputError, match=r"; no option of either mends that, so choose other cores$"):
-        spec_from_words(f"{CIC} + multiplexed --code barker:7".split())
+        spec_from_words(f"{CIC} + multiplexed --code barker:7 --width 1".split())
 
 
 def test_a_receiver_in_a_chain_is_drawn_stage_by_stage():
