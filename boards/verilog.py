@@ -96,6 +96,9 @@ def verilog(spec: Spec, name: str | None = None, *, divided_clock: bool = False)
     text = text[text.index(");\n", text.index("module core")) + 3 :]
     text = re.sub(_PAD, r"  assign m_axis_tdata = \1;", text)
     text = re.sub(rf"(?m)^ *\(\* (?!(?:{_USEFUL_ATTRIBUTES})\b).*\*\)\n", "", text)
+    # Every signed operation says `$signed`. On a declaration it would also reach a memory's index, which
+    # other tools than Yosys would take as negative.
+    text = re.sub(r"(?m)^( *(?:reg|wire)) signed ", r"\1 ", text)
     # Block RAM has no initial read data. Simulators get one, to keep X out; synthesis would emulate it.
     text = re.sub(r"(?m)^ *initial _\d+_ = .*;\n", "`ifndef SYNTHESIS\n\\g<0>`endif\n", text)
     # A concatenation of thousands of fields on one line is more than Verilator's preprocessor takes.

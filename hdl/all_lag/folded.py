@@ -18,13 +18,13 @@ from despread.models.all_lag.spec import CHANGE_LATENCY, AllLag
 
 
 class _Pass:
-    """Counts the words of a pass, from the clock after `start`."""
+    """Counts the words of a pass, from the clock after `start`. It rests at 0, inside the RAM."""
 
     def __init__(self, m: Module, start: Value, words: int) -> None:
         self.active, self.last = Signal(name="active"), Signal(name="last")
         self.word = Signal(range(max(words, 2)), reset_less=True, name="word")
         m.d.sync += [
-            self.word.eq(Mux(start, 0, self.word + 1)),
+            self.word.eq(Mux(self.active & ~self.last, self.word + 1, 0)),
             self.active.eq(start | (self.active & ~self.last)),
             self.last.eq(start if words == 1 else self.active & (self.word == words - 2)),
         ]

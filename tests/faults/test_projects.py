@@ -22,7 +22,6 @@ CHAIN = Chain(
 DESIGNS = [*FLAGSHIPS, CHAIN]
 OTHERS = [form.spec for form in all_forms() if not form.flagship]
 # A folded all-lag correlator can read outside its RAM, which gives X.
-OTHERS = [spec for spec in OTHERS if getattr(spec, "architecture", None) != "folded"]
 
 
 def instance(text, name, ones):

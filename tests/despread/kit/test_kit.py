@@ -78,6 +78,19 @@ def test_the_bench_passes_in_icarus(kit, form):
         )
 
 
+# The compiled backend reads the Verilog with Yosys, so it cannot see what only Yosys would read that way.
+SIGNED_ADDRESS = make_spec(
+    "all-lag", {"code": "barker:11", "width": 3, "form": "rotating", "architecture": "folded"}
+)
+OTHERS = [pytest.param(form, marks=pytest.mark.full) for form in all_forms() if not form.flagship]
+
+
+@pytest.mark.tool("iverilog")
+@pytest.mark.parametrize("form", [Form(SIGNED_ADDRESS), *OTHERS], ids=str)
+def test_icarus_reads_every_form_as_yosys_does(kit, form):
+    assert icarus(*kit(form.spec)).stdout.startswith("PASS")
+
+
 @pytest.mark.tool("iverilog")
 @pytest.mark.parametrize(
     ("fault", "report"),
