@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from despread.models.codes import chips
+from despread.models.codes.correlation import periodic, processing_gain_db
 from despread.models.errors import InputError
 from despread.models.nco import product_latency
 from despread.models.options import REQUIRED, code_option, option
@@ -197,7 +198,7 @@ class AllLag(Scaled):
 
         if self.readout == "peak":
             lag = Field("lag", (self.length - 1).bit_length(), signed=False)
-            flags = [Field(name, 1, signed=False) for name in ("over", "odd")[: len(self.parities)]]
+            flags = [Field(name, 1, signed=False) for name in ("found", "odd")[: len(self.parities)]]
             return Stream((lag, *values("value"), *flags))
         names = self.parities if self.parity == "both" else ("r",)
         if self.readout in ("full", "bank"):
@@ -273,14 +274,12 @@ class AllLag(Scaled):
         return AllLagEngine(self)
 
     def datasheet(self) -> dict[str, Any]:
-        code = self.reference.astype(float)
-        energy = float(code @ code)
-        sidelobes = np.fft.irfft(abs(np.fft.rfft(code)) ** 2, len(code))[self.samples_per_chip :]
-        sidelobe = round(abs(sidelobes[: len(code) - 2 * self.samples_per_chip + 1]).max(initial=0))
+        lags, chip = periodic(self.reference, self.reference), self.samples_per_chip
+        energy, sidelobe = int(lags[0]), int(abs(lags[chip : self.length - chip + 1]).max(initial=0))
         figures = {
             "length": self.length,
             "full_width": self.full_width,
-            "processing_gain_db": round(10 * float(np.log10(self.length)), 2),
+            "processing_gain_db": processing_gain_db(self.reference),
             "peak_to_sidelobe_db": round(20 * float(np.log10(energy / sidelobe)), 2) if sidelobe else None,
         }
         return figures | {"threshold": self.peak_threshold} if self.readout == "peak" else figures

@@ -29,6 +29,11 @@ def periodic(signal: Chips, code: Chips) -> Chips:
     return result
 
 
+def processing_gain_db(code: Chips) -> float:
+    """How much a matched filter raises the signal-to-noise ratio over that of the code's greatest chip."""
+    return round(10 * float(np.log10(int(code @ code) / int(abs(code).max()) ** 2)), 2)
+
+
 def figures(code: str, against: str | None = None) -> dict[str, int]:
     """The length, the peak, and the greatest magnitudes away from it and against another code."""
     own = chips(code)

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from despread import AllLag, InputError, chips
+from despread import AllLag, InputError, Matched, chips
 
 from support.all_lag import definition, specs, vector
 
@@ -97,3 +97,11 @@ def test_fields_are_even_then_odd_and_i_before_q():
 def test_impossible_options_are_refused_with_the_fix(options, fix):
     with pytest.raises(InputError, match=fix):
         AllLag(**{"code": "barker:7", "width": 4} | options)
+
+
+@pytest.mark.parametrize(
+    ("code", "gain_db"), [("barker:13", 11.14), ("sine:32,1,7", 12.05), ("ls:4,16,15,0", 18.06)]
+)
+def test_the_processing_gain_is_that_of_the_matched_filter(code, gain_db):
+    gains = [kind(code=code, width=4).info()["processing_gain_db"] for kind in (AllLag, Matched)]
+    assert gains == [gain_db, gain_db]
