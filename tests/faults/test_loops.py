@@ -59,7 +59,7 @@ def test_a_reset_in_lock_then_the_same_signal_under_other_gaps(core):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("core", ["carrier", "psk-receiver"])
+@pytest.mark.parametrize("core", ["carrier", pytest.param("psk-receiver", marks=pytest.mark.full)])
 def test_the_hardware_gives_symbols_with_no_signal_and_locks_when_one_comes(core, kind):
     spec = FLAGSHIPS[core]
     with Bench(spec, "compiled") as bench:
