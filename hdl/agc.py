@@ -84,22 +84,15 @@ class AgcPipeline(Pipeline[Agc]):
         product = product.shift_left(shift - spec.shift)
         word = Signal(signed(max(len(product), shift + spec.out_width)))
         m.d.comb += word.eq(product)
-        sign, over, inexact = word[-1], Const(0), Const(0)
+        sign, over = word[-1], Const(0)
         for bit in reversed(range(spec.exponent_width)):
             lost = word[max(0, len(word) - 1 - (1 << bit)) :]
             fits = lost.all() | ~lost.any() if 1 << bit < len(word) else ~word.any()
             over = register(m, over | (exponent[bit] & ~fits), name="over")
-            # Of the bits that can no longer reach the half, all that matters is whether any is set.
-            low = max(0, shift - (2 << bit))
-            inexact, kept = inexact | word[:low].any(), word[low:].as_signed().shift_left(low)
-            shifted = Mux(exponent[bit], kept.shift_left(1 << bit), kept)
-            breaks_tie = inexact | shifted[: shift - 1].any() | shifted[shift]
-            word, inexact = register(m, shifted, word.shape()), register(m, inexact, name="inexact")
+            word = register(m, Mux(exponent[bit], word.shift_left(1 << bit), word), word.shape())
             sign, exponent = register(m, sign), register(m, exponent[:bit], unsigned(bit))
 
-        # A large gain has few fraction bits, so ties are common, and rounding them all up would leave DC.
-        breaks_tie = register(m, breaks_tie, name="breaks_tie")
-        rounded = register(m, word[shift:].as_signed() + (word[shift - 1] & breaks_tie), name="rounded")
+        rounded = register(m, word[shift:].as_signed() + word[shift - 1], name="rounded")
         sign, over = register(m, sign), register(m, over)
         limit = Cat((~sign).replicate(spec.out_width - 1), sign).as_signed()
         return register(m, Mux(over, limit, saturated(rounded, spec.out_width)), signed(spec.out_width))

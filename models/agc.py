@@ -20,7 +20,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from despread.models.errors import InputError
 from despread.models.options import option
-from despread.models.scaling import Scaling
 from despread.models.spec import Engine, Outputs, Spec
 from despread.models.streams import Field, Ints, Stream
 
@@ -152,9 +151,11 @@ class _Engine(Engine):
         exponents, mantissas = np.divmod(codes, 1 << MANTISSA)
         gains = per_sample((1 << MANTISSA) + mantissas << exponents + shift - spec.shift)
         values = np.empty((len(rows), rows.shape[1] + 1), np.int64)
-        scaling = Scaling(64, spec.out_width, shift)
+        field = spec.output.fields[0]
         for part in range(rows.shape[1]):
-            values[:, part] = scaling.apply(rows[:, part] * gains)
+            values[:, part] = np.clip(
+                rows[:, part] * gains + (1 << shift - 1) >> shift, field.low, field.high
+            )
         values[:, -1] = per_sample(codes)
         return Outputs(values, np.arange(len(rows)))
 
