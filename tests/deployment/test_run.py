@@ -66,7 +66,7 @@ def test_a_bitstream_with_a_changed_look_up_table_is_caught(cli, copy):
     place = next(
         cell["attributes"]["NEXTPNR_BEL"]
         for name, cell in sorted(top["cells"].items())
-        if re.match(r"harness\.core\.buffer", name) and cell["parameters"].get("DFF_ENABLE") == "1"
+        if re.match(r"harness\.core\.o__payload", name) and cell["parameters"].get("DFF_ENABLE") == "1"
     )
     x, y, index = map(int, re.findall(r"\d+", place))
     toolchain.run("iceunpack", ["bitstream.bin", "chip.asc"], copy)
