@@ -21,7 +21,6 @@ CHAIN = Chain(
 )
 DESIGNS = [*FLAGSHIPS, CHAIN]
 OTHERS = [form.spec for form in all_forms() if not form.flagship]
-# A folded all-lag correlator can read outside its RAM, which gives X.
 
 
 def instance(text, name, ones):
