@@ -18,6 +18,7 @@ FORMS = [
         transfers=60,
     ),
     Form(Cic(order=4, rate=16, width=8, out_width=8, prune=True)),
+    Form(Cic(order=3, rate=16, width=3, out_width=6, prune=True, combs="serial")),
     Form(Cic(order=3, rate=16, width=1, lanes=8, architecture="recursive"), transfers=30),
     Form(
         Cic(order=3, rate=16, width=1, lanes=2, factor=8, first_order=2, architecture="polyphase"),
