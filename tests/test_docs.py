@@ -54,8 +54,7 @@ benchmarks_run = set()  # several pages may cite one
 def reader(tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    monkeypatch.setenv("YOSYS", "")  # so that what a page sets is undone
-    monkeypatch.delenv("YOSYS")
+    monkeypatch.setenv("AMARANTH_USE_YOSYS", "builtin")  # the reader has no other
     for folder in ("examples", "benchmarks"):
         (tmp_path / folder).symlink_to(ROOT / folder)
     return manual.Reader(monkeypatch, capfd)
