@@ -147,7 +147,7 @@ def _route_for_a_clock(
     elif plan.live:
         fix = "use more --lanes, lower --clock, or use a faster board"
     elif slower := [clock for clock in plan.possible if clock.hz <= MARGIN * best.fmax_hz]:
-        fix = f"use --clock {mhz(slower[-1].hz)} or less, or a faster board"
+        fix = f"use --clock {mhz(slower[-1].hz)}M or less, or a faster board"
     else:
         fix = "use a faster board"
     raise BuildError(

@@ -37,7 +37,7 @@ def nearest_clock(clocks: list[Clock], hz: float) -> Clock:
     if abs(best.hz - hz) <= TOLERANCE * hz:
         return best
     near = [clock for clock in clocks if clock.hz < hz][-1:] + [c for c in clocks if c.hz > hz][:1]
-    choices = " or ".join(f"--clock {mhz(clock.hz)}" for clock in near)
+    choices = " or ".join(f"--clock {mhz(clock.hz)}M" for clock in near)
     raise InputError(f"this board's PLL cannot make {mhz(hz)} MHz; use {choices}")
 
 

@@ -46,7 +46,7 @@ class Microphones:
                 f"{len(self.data_pins)}; give the clock pin and then each data pin, or change --channels"
             )
         if not 1e5 <= self.clock_hz <= 2e7:
-            raise InputError(f"--pdm-clock is {mhz(self.clock_hz)} MHz; give 0.1 to 20, in MHz")
+            raise InputError(f"--pdm-clock is {mhz(self.clock_hz)} MHz; give 100k to 20M")
         if not self.i2s_pins:
             return
         if len(self.i2s_pins) != 2 + lines:
@@ -85,7 +85,7 @@ class Microphones:
             fix = "lower --pdm-clock or leave out --clock"
             if usable:
                 best = min(usable, key=error)
-                fix = f"use --pdm-clock {mhz(self.sample_rate(best))}"
+                fix = f"use --pdm-clock {mhz(self.sample_rate(best))}M"
             raise InputError(
                 f"the PLL cannot make a PDM clock of {mhz(self.clock_hz)} MHz for this core; {fix}"
             )
@@ -136,7 +136,7 @@ class SampledIf:
         if stream.fields[0].width < self.bits(spec):
             raise InputError("a 2-bit IF does not fit a 1-bit core; use --width 3, or name only the sign pin")
         if not 1e5 <= self.clock_hz <= 2e8:
-            raise InputError(f"--if-clock is {mhz(self.clock_hz)} MHz; give 0.1 to 200, in MHz")
+            raise InputError(f"--if-clock is {mhz(self.clock_hz)} MHz; give 100k to 200M")
 
     def transfer_rate(self, spec: Spec) -> float:
         return self.clock_hz / spec.input.lanes

@@ -85,7 +85,7 @@ def make_plan(
     clocks = possible = possible_clocks(family, oscillator_hz, platform.package not in _NO_PLL)
     if clock_hz is not None:
         if not (math.isfinite(clock_hz) and clock_hz > 0):
-            raise InputError("--clock must be a positive number of MHz")
+            raise InputError("--clock must be a positive number of hertz, such as 48M")
         clocks = [nearest_clock(clocks, clock_hz)]
     if live:
         live.check(spec)

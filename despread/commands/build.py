@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from despread.boards.platforms import BOARDS
 from despread.commands import core_flags
+from despread.commands.capture_flags import hertz
 from despread.console import print_json, print_table, progress
 from despread.models.errors import InputError
 
@@ -27,9 +28,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--program", action="store_true", help="load the bitstream onto the board")
     add(
         "--clock",
-        type=_megahertz,
-        metavar="MHZ",
-        help="the core's clock (default: about the fastest it meets)",
+        type=_clock,
+        metavar="HZ",
+        help="the core's clock, such as 48M (default: about the fastest it meets)",
     )
     add("--seed", type=int, default=1, metavar="N", help="the first placement to try (default 1)")
     add("--json", action="store_true", help="print JSON")
@@ -51,7 +52,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add = group.add_argument
     add("--pdm-pins", type=_pins, metavar="CLOCK,DATA,...", help="microphones, two to a data pin")
-    add("--pdm-clock", type=_megahertz, metavar="MHZ", help="their clock (default 3.072)")
+    add("--pdm-clock", type=_clock, metavar="HZ", help="their clock (default 3.072M)")
     add(
         "--i2s-pins",
         type=_pins,
@@ -59,7 +60,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="send their audio here, not to the link",
     )
     add("--if-pins", type=_pins, metavar="CLOCK,SIGN[,MAGNITUDE]", help="a sampled IF")
-    add("--if-clock", type=_megahertz, metavar="MHZ", help="its sample rate")
+    add("--if-clock", type=_clock, metavar="HZ", help="its sample rate")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -142,13 +143,10 @@ def _live_summary(build: Build, spec: Spec) -> list[tuple[str, str]]:
     return [(name, f"{rate:.8g} samples a second") for name, rate in rates.items()]
 
 
-def _megahertz(text: str) -> float:
-    try:
-        return float(f"{text.lower().removesuffix('hz').removesuffix('m').strip()}e6")
-    except ValueError:
-        raise argparse.ArgumentTypeError(
-            f"{text!r:.40} is not a number of MHz, such as 48 or 3.072"
-        ) from None
+def _clock(text: str) -> float:
+    if 0 < (hz := hertz(text)) < 1000:
+        raise argparse.ArgumentTypeError(f"a clock is in hertz; for {hz:g} MHz write {hz:g}M")
+    return hz
 
 
 def _pins(text: str) -> tuple[str, ...]:

@@ -6,7 +6,7 @@ import pytest
 from despread.cli import main
 
 CORRELATOR = "multiplexed --code barker:5 --lanes 9 --programmable"
-IF = "ddc --order 2 --rate 256 --width 3 --lanes 2 --out-width 8 --if-pins 4,2,47 --if-clock 16.368"
+IF = "ddc --order 2 --rate 256 --width 3 --lanes 2 --out-width 8 --if-pins 4,2,47 --if-clock 16.368M"
 MICROPHONES = "cic --order 2 --rate 128 --width 1 --channels 3 --pdm-pins pmod_0:1,pmod_0:2,47"
 
 
