@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import json
 import os
 import re
 import tomllib
 from typing import Any
 
 from despread.models.errors import InputError
+from despread.models.text import TYPOGRAPHY, decode
 
 MAX_BYTES = 1 << 19  # tomllib reads about a megabyte a second
 MAX_DEPTH = 8  # a list among the options of a chain's stage lies 5 deep
@@ -16,7 +16,6 @@ MAX_DEPTH = 8  # a list among the options of a chain's stage lies 5 deep
 _TOO_DEEP = "it nests too deeply; a design file has only [parameters] and [[stages]]"
 # tomllib's time and memory grow with the square of a dotted key's length, so that is refused unparsed.
 _LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){32}""")
-_TYPOGRAPHY = str.maketrans("\xa0“”‘’−", " \"\"''-", "\ufeff\u200b\x1a")
 
 
 def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
@@ -25,16 +24,12 @@ def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
         raw = file.read(MAX_BYTES + 1)
     if len(raw) > MAX_BYTES:
         raise InputError(f"a design file has at most {MAX_BYTES} bytes; check the name")
-    try:
-        text = raw.decode(json.detect_encoding(raw))
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", "replace")
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = decode(raw).replace("\r\n", "\n").replace("\r", "\n")
     try:
         return _parse(text)
     except InputError:
         # Text that was pasted from a page. Not tried first, since a path may hold these characters.
-        if (plain := text.translate(_TYPOGRAPHY)) == text:
+        if (plain := text.translate(TYPOGRAPHY)) == text:
             raise
         return _parse(plain)
 

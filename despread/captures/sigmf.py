@@ -17,8 +17,8 @@ from typing import IO, Any
 
 from despread.captures.raw import Encoding, Span, encoding, frequency, read_raw
 from despread.captures.source import Data, Source
-from despread.captures.text import charset
 from despread.models.errors import InputError
+from despread.models.text import decode
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip", ".sigmf.tar", ".sigmf.tar.gz", ".sigmf.tar.xz")
@@ -142,7 +142,7 @@ def _metadata(meta: Data) -> tuple[dict[str, Any], list[dict[str, Any]]]:
         raise InputError(f"the metadata is over {MAX_METADATA >> 20} MB; remove its annotations")
     content = b"".join(meta.chunks(0, MAX_METADATA, 1 << 20))
     try:
-        document = json.loads(content.decode(charset(content), "replace"), strict=False)
+        document = json.loads(decode(content), strict=False)
     except json.JSONDecodeError as error:
         raise InputError(f"the metadata is not JSON ({error.msg}); correct line {error.lineno}") from None
     except (RecursionError, ValueError):

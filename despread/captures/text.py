@@ -14,6 +14,7 @@ import numpy as np
 
 from despread.captures.source import Data, Note, Rows, Source, counted, drop
 from despread.models.errors import InputError
+from despread.models.text import TYPOGRAPHY, charset
 
 _HEAD = 1 << 18  # the bytes from which the layout is worked out
 _MAX_LINE = 1 << 24
@@ -26,17 +27,6 @@ _COMMENT = re.compile(r"\s*(%|//|#(?!N/A|NAME\?|[A-Z/0]+!))")  # but not a sprea
 _AXIS = re.compile(r"(|#|t|n|time(stamp)?|seconds?|index|idx|row|id|unnamed: 0)( ?[(\[].*|[ _]m?s)?")
 _IN_PHASE = re.compile(r"(.*[ _])?(i|re|real|in.?phase)( ?[(\[].*)?")
 _QUADRATURE = re.compile(r"(.*[ _])?(q|im|imag|imaginary|quadrature)( ?[(\[].*)?")
-
-
-def charset(head: bytes) -> str:
-    """The encoding of a text file, by its byte-order mark or its zero bytes."""
-    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    if b"\0" in head[:2]:
-        return "utf-16-be" if head[0] == 0 else "utf-16-le"
-    return "utf-8-sig"
 
 
 @dataclass(frozen=True)
@@ -94,7 +84,7 @@ def _lines(chunks: Iterable[bytes], code: str) -> Iterator[tuple[int, str]]:
             if "\0" in text or len(text) > _MAX_LINE:
                 raise InputError("this is not lines of text; for raw samples give their --format")
             if not text.isascii():  # typographic minus signs, wide digits and invisible marks
-                text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
+                text = unicodedata.normalize("NFKC", text).translate(TYPOGRAPHY)
             *whole, rest = re.split(r"\r*\n|\r(?=[^\r\n])", text)
             yield from whole
         yield rest
@@ -102,9 +92,6 @@ def _lines(chunks: Iterable[bytes], code: str) -> Iterator[tuple[int, str]]:
     for number, line in enumerate(split(), 1):
         if line.strip(' \t\r,;|"\x1a') and not _COMMENT.match(line):
             yield number, line.rstrip("\r\x1a")
-
-
-_TYPOGRAPHY = {0x2212: "-", 0x2013: "-", 0xFEFF: None, 0x200B: None}
 
 
 def _cells(line: str, delimiter: str | None) -> list[str]:

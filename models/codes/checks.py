@@ -49,6 +49,11 @@ def from_bits(bits: ArrayLike) -> Chips:
     return checked(2 * np.asarray(bits, np.int64) - 1)
 
 
+def from_digits(digits: str) -> Chips:
+    check_length(len(digits))
+    return from_bits([digit == "1" for digit in digits])
+
+
 def bits_or_levels(values: ArrayLike) -> Chips:
     """Values that are all 0 or 1 are bits; any others are the chips themselves."""
     try:

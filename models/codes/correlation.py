@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from despread.models.codes.checks import Chips
-from despread.models.codes.names import chips, golay_member, ls_code
+from despread.models.codes.names import brief, chips, golay_member, ls_code
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -54,11 +54,11 @@ def plot(figure: Figure, code: str, against: str | None = None) -> None:
     own, kind = chips(code), code.partition(":")[0]
     top, once, repeated = figure.subplots(3, height_ratios=(1, 2, 2))
     top.stairs(own, baseline=None, linewidth=0.8)
-    top.set(title=_short(code), xlabel="chip")
+    top.set(title=brief(code), xlabel="chip")
 
     others = {"itself": own}
     if against is not None:
-        others[_short(against)] = chips(against)
+        others[brief(against)] = chips(against)
     if kind == "ls":
         ls = ls_code(code)
         once.axvspan(-ls.gap - 0.5, ls.gap + 0.5, color="0.9", label="zero-correlation zone")
@@ -75,7 +75,3 @@ def plot(figure: Figure, code: str, against: str | None = None) -> None:
     once.legend(loc="upper right")
     once.set(xlabel="lag", ylabel="aperiodic correlation")
     repeated.set(xlabel="lag", ylabel="periodic correlation")
-
-
-def _short(code: str) -> str:
-    return code if len(code) <= 40 else code[:37] + "..."

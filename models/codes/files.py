@@ -1,6 +1,5 @@
 """Codes in users' files: text as people and their tools save it, JSON and `.npy`."""
 
-import codecs
 import io
 import json
 import re
@@ -13,10 +12,9 @@ import numpy as np
 from despread.models.codes.checks import Chips, bits_or_levels, check_length
 from despread.models.codes.text import CHIP_NAMES, from_cells, from_text
 from despread.models.errors import InputError
+from despread.models.text import TYPOGRAPHY, decode
 
 MAX_BYTES = 4 << 20  # the longest code as `numpy.savetxt` writes it, in UTF-16
-
-_LOOKALIKES = str.maketrans("−–‐“”", '---""', "\ufeff\u200b\x1a")
 
 
 def read_code(path: str) -> Chips:
@@ -55,17 +53,10 @@ def _parse(data: bytes) -> Chips:
 
 
 def _decode(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)) or b"\0" in data[:4]:
-        encoding = json.detect_encoding(data)
-    else:
-        encoding = "utf-8"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", "replace")
+    text = decode(data)
     if re.search(r"[\x00-\x08\x0e-\x19]", text):
         raise InputError("this is neither text nor .npy; save the chips as text, CSV, JSON or .npy")
-    return unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
+    return unicodedata.normalize("NFKC", text).translate(TYPOGRAPHY)
 
 
 def _json_member(members: dict[str, Any]) -> Any:

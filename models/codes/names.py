@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from despread.models.codes.checks import MAX_LEVEL, Chips, bits_or_levels, check_length, checked, from_bits
+from despread.models.codes.checks import MAX_LEVEL, Chips, bits_or_levels, check_length, checked, from_digits
 from despread.models.codes.files import read_code
 from despread.models.codes.golay import IEEE_80211AD, GolayPair
 from despread.models.codes.ls import LsCode
@@ -28,8 +28,10 @@ class Kind(NamedTuple):
     make: Callable[[str], Chips]
 
 
-def chips(code: str) -> Chips:
-    """The chips of a code, earliest first, as a read-only array."""
+def chips(code: str | Sequence[int] | NDArray[Any]) -> Chips:
+    """The chips of a code, earliest first, as a read-only array. A sequence of 0 and 1 is taken as bits."""
+    if not isinstance(code, str):
+        return bits_or_levels(code)
     kind, argument = _split(code)
     return read_code(argument) if kind == "file" else _make(kind, argument)
 
@@ -39,10 +41,8 @@ def canonical(code: str | Sequence[int] | NDArray[Any]) -> str:
 
     A sequence of nothing but 0 and 1 is taken as bits.
     """
-    if not isinstance(code, str):
-        values = bits_or_levels(code)
-    else:
-        values = chips(code)
+    values = chips(code)
+    if isinstance(code, str):
         kind, argument = _split(code)
         if kind != "file":
             return f"{kind}:{argument}"
@@ -57,7 +57,7 @@ def golay_member(code: str) -> tuple[GolayPair, str]:
     if kind == "80211ad":
         return IEEE_80211AD[int(argument[1:])], argument[0]
     if kind != "golay":
-        raise InputError(f"{_brief(code)} names no Golay pair; write it like 80211ad:a128 or golay:a256")
+        raise InputError(f"{brief(code)!r} names no Golay pair; write it like 80211ad:a128 or golay:a256")
     if "," not in argument:
         return GolayPair.of_length(int(argument[1:])), argument[0]
     stages = _integers(argument[2:])
@@ -68,7 +68,7 @@ def ls_code(code: str) -> LsCode:
     """The parts of an `ls:` code."""
     kind, argument = _split(code)
     if kind != "ls":
-        raise InputError(f"{_brief(code)} is no LS code; write it like ls:4,256,255,0")
+        raise InputError(f"{brief(code)!r} is no LS code; write it like ls:4,256,255,0")
     size, length, gap, index, *pi = argument.split(",")
     return LsCode(int(size), int(length), int(gap), int(index), tuple(map(int, "".join(pi))))
 
@@ -84,38 +84,34 @@ def _split(code: str) -> tuple[str, str]:
     kind = kind.strip().lower()
     if not colon or kind not in KINDS:
         examples = ", ".join(f"{name}:{each.example}" for name, each in KINDS.items())
-        raise InputError(f"{_brief(code)} is not a code; write it like one of {examples}")
+        raise InputError(f"{brief(code)!r} is not a code; write it like one of {examples}")
     if kind in ("bits", "hex"):
         argument = re.sub(r"[\s_,]", "", argument.lower()).removeprefix("0b" if kind == "bits" else "0x")
     elif kind != "file":
         argument = ",".join(part.strip() for part in argument.lower().strip("[] ").split(","))
     if not re.fullmatch(KINDS[kind].pattern, argument):
         syntax, example = KINDS[kind][:2]
-        raise InputError(f"{_brief(code)} is malformed; write {kind}:{syntax}, like {kind}:{example}")
+        raise InputError(f"{brief(code)!r} is malformed; write {kind}:{syntax}, like {kind}:{example}")
     return kind, argument
 
 
-def _brief(code: str) -> str:
-    return repr(code if len(code) <= 40 else code[:37] + "...")
+def brief(code: str) -> str:
+    """A code's text, short enough for a message or a title."""
+    return code if len(code) <= 40 else code[:37] + "..."
 
 
 def _integers(argument: str) -> list[int]:
     return [int(part) for part in argument.split(",")]
 
 
-def _bits(digits: str) -> Chips:
-    check_length(len(digits))
-    return from_bits([digit == "1" for digit in digits])
-
-
 def _hex(digits: str) -> Chips:
-    return _bits(f"{int(digits, 16):0{4 * len(digits)}b}")
+    return from_digits(f"{int(digits, 16):0{4 * len(digits)}b}")
 
 
 def _barker(argument: str) -> Chips:
     if int(argument) not in _BARKER:
         raise InputError(f"there is no Barker code of length {argument}; use 2, 3, 4, 5, 7, 11 or 13")
-    return _bits(_BARKER[int(argument)])
+    return from_digits(_BARKER[int(argument)])
 
 
 def _golay(code: str) -> Chips:
@@ -161,7 +157,7 @@ KINDS = {
     "sine": Kind(
         "LENGTH,CYCLES,AMPLITUDE", "32,1,7", rf"[0-9]{{1,18}},{_INTEGER}(?:\.[0-9]+)?,{_INTEGER}", _sine
     ),
-    "bits": Kind("BITS", "1110010", "[01]+", _bits),
+    "bits": Kind("BITS", "1110010", "[01]+", from_digits),
     "hex": Kind("DIGITS", "1acffc1d", "[0-9a-f]+", _hex),
     "chips": Kind("CHIP,CHIP,...", "1,-1,0,3", _list("*"), lambda text: checked(_integers(text))),
     "file": Kind("PATH", "code.txt", "(?s).+", read_code),

@@ -4,7 +4,7 @@ import re
 from itertools import pairwise
 from typing import NamedTuple
 
-from despread.models.codes.checks import MAX_CHIPS, Chips, bits_or_levels, check_length, checked, from_bits
+from despread.models.codes.checks import MAX_CHIPS, Chips, bits_or_levels, check_length, checked, from_digits
 from despread.models.errors import InputError
 
 CHIP_NAMES = {"chip", "chips", "code", "bit", "bits", "value", "values", "sequence"}
@@ -152,13 +152,13 @@ def from_cells(cells: list[tuple[int, str]]) -> Chips:
         check_length(len(joined))
         return checked(["-0+".index(sign) - 1 for sign in joined])
     if all(re.fullmatch(_WORD, text) for text in texts):
-        return _from_digits("".join(_word_bits(number, cell) for number, cell in cells))
+        return from_digits("".join(_word_bits(number, cell) for number, cell in cells))
     if set(joined) <= set("01"):
         # Groups of bits are equally long but for the last, or are too long or too odd to be numbers.
         if len({len(text) for text in texts[:-1]}) <= 1 and len(texts[-1]) <= len(texts[0]):
-            return _from_digits(joined)
+            return from_digits(joined)
         if any(len(text) > 5 or (len(text) > 1 and text[0] == "0") for text in texts):
-            return _from_digits(joined)
+            return from_digits(joined)
         number, cell = next(each for each in cells if len(each[1]) > 1)
         raise InputError(
             f"{cell} on line {number} may be bits or a number; separate the bits, or write +{cell}"
@@ -189,8 +189,3 @@ def _word_bits(line: int, word: str) -> str:
         raise InputError(f"{word[:40]} on line {line} does not fit its {width} bits; correct the width")
     check_length(width)
     return f"{value:0{width}b}"
-
-
-def _from_digits(digits: str) -> Chips:
-    check_length(len(digits))
-    return from_bits([digit == "1" for digit in digits])

@@ -198,3 +198,12 @@ def test_the_longest_code_is_accepted():
 def test_a_bad_code_is_refused_with_its_cause(code, message):
     with pytest.raises(InputError, match=message):
         canonical(code)
+
+
+@pytest.mark.parametrize(
+    ("code", "expected"),
+    [([1, 0, 1], [1, -1, 1]), (np.array([1, 0, -3]), [1, 0, -3])],
+    ids=["bits", "levels"],
+)
+def test_chips_takes_the_sequences_that_a_core_takes(code, expected):
+    assert chips(code).tolist() == chips(canonical(code)).tolist() == expected
