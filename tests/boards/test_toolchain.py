@@ -136,11 +136,13 @@ def test_two_first_runs_of_a_tool_compile_it_once(tmp_path, monkeypatch):
         logs.append((done := execute(*arguments, **options)).stdout)
         return done
 
-    def solve(_):
+    def pack(_):
         with toolchain.workspace() as folder:
-            return toolchain.run("icepll", ["-i", "12", "-o", "48"], folder)
+            (folder / "empty.asc").write_text(".device 1k\n.sym 0 unused\n")
+            toolchain.run("icepack", ["empty.asc", "empty.bin"], folder)
+            return (folder / "empty.bin").read_bytes()
 
     monkeypatch.setattr(subprocess, "run", logged)
     with ThreadPoolExecutor(2) as pool:
-        assert all("48.000 MHz (achieved)" in log for log in pool.map(solve, range(2)))
+        assert all(b"\x7e\xaa\x99\x7e" in bitstream for bitstream in pool.map(pack, range(2)))
     assert sum("Preparing to run" in log for log in logs) == 1
