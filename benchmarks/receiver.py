@@ -61,7 +61,7 @@ def bursts(count: int) -> None:
                 seed=seed,
             )
             capture = Capture.of(sent.samples(4, 1), sample_rate=4)
-            row.append(sent.received(demodulate(capture, 1, carrier=0, modulation=modulation).symbols))
+            row.append(sent.received(demodulate(capture, 1, carrier_hz=0, modulation=modulation).symbols))
         rows.append(row)
     headings = ("modulation", "Es/N0, dB", "preamble", "clock ±0.3 %", "clock ±1.5 %")
     print_table(headings, rows, f"Bursts without an error, of {count}")
@@ -78,7 +78,7 @@ def loss(count: int) -> None:
         x = psk.add_noise(psk.pulse_shape(sent, 4, roll_off=0.5, clock_error=0.01), es_n0_db, 4)
         capture = Capture.of(x, sample_rate=4)
         whole = demodulate(
-            capture, 1, carrier=0.03, modulation=modulation, carrier_bandwidth=bandwidth
+            capture, 1, carrier_hz=0.03, modulation=modulation, carrier_bandwidth=bandwidth
         ).outputs
         row: list[Any] = [modulation, bandwidth]
         for outputs in (alone, whole):
@@ -112,7 +112,7 @@ def recordings(data: Path, starts: int, only: str) -> None:
 
     def count(name: str, facts: dict[str, Any], offset: float | None, skip: int = 0) -> int:
         carrier = None if offset is None else facts["carrier_hz"] + offset * facts["baud"]
-        result = demodulate(open_capture(data / name, skip=skip), facts["baud"], carrier=carrier)
+        result = demodulate(open_capture(data / name, skip=skip), facts["baud"], carrier_hz=carrier)
         return len(frames(result.symbols[:, 0], facts["framing"]))
 
     for name, facts in json.loads((data / "answers.json").read_text())["bpsk"].items():

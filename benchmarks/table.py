@@ -12,9 +12,9 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
-from despread import BuildError, Report, Spec, report
+from despread import BuildError, Spec, report
 from despread.boards.files import write_text
-from despread.boards.report import area
+from despread.boards.report import Report, area
 from despread.commands.core_flags import spec_from_words
 from despread.plots import figure
 

@@ -120,11 +120,7 @@ def _header(spec: Spec, divided_clock: bool) -> str:
         lines[-1] += f", in clocks of m_axis_aclk, which is aclk / {spec.input.lanes}"
         streams["s_axis"] = one_lane(spec.input)
     for prefix, stream in streams.items():
-        fields = [
-            f"{field.name}[{at + field.width - 1}:{at}]{' signed' * field.signed}"
-            for field, at in zip(stream.fields, stream.offsets, strict=True)
-        ]
-        shown = fields if len(fields) <= 8 else [*fields[:3], "...", fields[-1]]
+        shown = (name + bits + " signed" * (kind == "signed") for name, bits, kind in stream.rows(8))
         lines.append(f"{prefix}_tdata: {', '.join(shown)}")
     wrapper = textwrap.TextWrapper(110, initial_indent="// ", subsequent_indent="//   ")
     return "".join(wrapper.fill(line) + "\n" for line in lines)

@@ -1,13 +1,12 @@
 from . import signals
-from .acquisition import Acquisition, acquire
+from .acquisition import acquire
 from .boards.link import LinkError
 from .boards.live import Microphones, SampledIf
 from .boards.programmer import program
-from .boards.report import Report, report
+from .boards.report import report
 from .boards.verilog import verilog
 from .captures import Capture, open_capture
-from .captures.simulation import simulate_capture
-from .demodulation import Demodulation, demodulate
+from .demodulation import demodulate
 from .deployment import build_bitstream, connect
 from .design_file import load_design, save_design
 from .hdl.shell import build
@@ -33,13 +32,13 @@ from .models.retiming_cic import RetimingCic
 from .models.spec import Spec
 from .models.timing import Timing
 from .papers import reproduce
-from .running import record, run_capture, run_self_test
+from .running import record_live, run_capture, run_self_test
 from .sim.activity import activity
 from .sim.bench import Bench, simulate
 from .sim.schedule import Traffic
+from .simulating import simulate_capture
 
 __all__ = [
-    "Acquisition",
     "Agc",
     "AllLag",
     "Bench",
@@ -50,7 +49,6 @@ __all__ = [
     "Cic",
     "CicInterpolator",
     "Ddc",
-    "Demodulation",
     "DespreadError",
     "Golay",
     "GpsAcquire",
@@ -62,7 +60,6 @@ __all__ = [
     "MismatchError",
     "Multiplexed",
     "PskReceiver",
-    "Report",
     "RetimingCic",
     "SampledIf",
     "Satellite",
@@ -81,7 +78,7 @@ __all__ = [
     "open_capture",
     "plan",
     "program",
-    "record",
+    "record_live",
     "report",
     "reproduce",
     "run_capture",

@@ -7,6 +7,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+_BRIEF_ITEMS = 12
+_BRIEF_TEXT = 64
+
 
 def print_json(value: Any) -> None:
     """One JSON value. NumPy values become plain ones, and a number that is not finite becomes null."""
@@ -38,19 +41,27 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[Any]], title: s
     print("\n".join(line.rstrip() for line in captured.get().splitlines()), end="\n\n")
 
 
-def show(value: Any) -> str:
-    """A value as a person would write it."""
+def show(value: Any, *, brief: bool = False) -> str:
+    """A value as a person would write it. `brief` cuts long lists and texts short."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
         return f"{value:.6g}"
     if isinstance(value, dict):
-        return ", ".join(f"{key} {show(item)}" for key, item in value.items())
-    if isinstance(value, list | tuple):
         return ", ".join(
-            f"({show(item)})" if isinstance(item, dict | list | tuple) else show(item) for item in value
+            f"{key} {show(item, brief=brief)}" for key, item in value.items() if item is not None
         )
-    return "-" if value is None else str(value)
+    if isinstance(value, list | tuple):
+        items = value[:_BRIEF_ITEMS] if brief else value
+        texts = [
+            f"({show(item, brief=brief)})"
+            if isinstance(item, dict | list | tuple)
+            else show(item, brief=brief)
+            for item in items
+        ]
+        return ", ".join(texts) + (f", … ({len(value)} in all)" if len(items) < len(value) else "")
+    text = "-" if value is None else str(value)
+    return f"{text[: _BRIEF_TEXT - 1]}…" if brief and len(text) > _BRIEF_TEXT else text
 
 
 @contextmanager

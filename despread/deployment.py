@@ -27,7 +27,7 @@ _UP5K_BATCH = 128
 def build_bitstream(
     spec: Spec,
     board: str,
-    output: Where,
+    folder: Where,
     *,
     clock_hz: float | None = None,
     link: bool = True,
@@ -49,7 +49,7 @@ def build_bitstream(
     target = find_board(board)
     spec = _sized_for(spec, target) if link else spec
     design = design_text(spec)
-    check_writable(Path(output), design)
+    check_writable(Path(folder), design)
     plan = make_plan(
         spec,
         target,
@@ -68,7 +68,7 @@ def build_bitstream(
             board,
         )
     build, files = make_bitstream(plan, design, seed)
-    write_folder(Path(output), build, files)
+    write_folder(Path(folder), build, files)
     return build
 
 

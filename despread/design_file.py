@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +16,7 @@ from despread.boards.toml import read_toml
 from despread.catalogue import make_spec, spec_class
 from despread.models.chain import MAX_STAGES, Chain
 from despread.models.errors import InputError
-from despread.models.options import options_of
+from despread.models.options import options_of, setting
 from despread.models.spec import Spec
 
 FORMAT = 1
@@ -40,6 +43,42 @@ def load_design(path: str | os.PathLike[str]) -> Spec:
         raise InputError(f"cannot read {path}: {error.strerror}; check the name") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def with_changes(spec: Spec, changes: Mapping[str, Any]) -> Spec:
+    """A stored design with some options changed. What it settled stays, so a refusal names what to free."""
+    try:
+        return replace(spec, **changes) if changes else spec
+    except InputError:
+        if not (freed := _to_free(spec, changes)):
+            raise
+    held = " ".join(setting(name, getattr(spec, name)) for name in freed)
+    fix = " ".join(setting(name, value) for name, value in freed.items())
+    raise InputError(f"the design has {held:.100}, which does not suit these changes; add {fix:.100}")
+
+
+def _to_free(spec: Spec, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The settled options that stand in the way, each with `auto` or else with what it would settle on."""
+
+    def attempt(free: dict[str, Any]) -> Spec | None:
+        with suppress(InputError):
+            return replace(spec, **changes, **free)
+        return None
+
+    free = {
+        each.name: each.default
+        for each in options_of(type(spec))
+        if each.default in (None, "auto")
+        and not (each.code or each.name in changes or getattr(spec, each.name) == each.default)
+    }
+    if not free or not (works := attempt(free)):
+        return {}
+    for name in list(free):
+        rest = {key: value for key, value in free.items() if key != name}
+        if rest and (closer := attempt(rest)):
+            free, works = rest, closer
+    freed = {name: default or getattr(works, name) for name, default in free.items()}
+    return {} if None in freed.values() else freed  # no flag takes an option away
 
 
 def _table(spec: Spec) -> dict[str, Any]:

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import closing
-from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import chain
-from math import isfinite
 from pathlib import Path
 
 import numpy as np
@@ -17,16 +14,15 @@ from despread.boards.clocks import TOLERANCE
 from despread.boards.folder import Build
 from despread.boards.host import Connection, Tally
 from despread.boards.live import Microphones
-from despread.captures import Capture, open_output, refuse_to_replace, transfers
-from despread.captures.fitting import Scale
-from despread.captures.simulation import note_surprises, output_sample_rate
-from despread.captures.source import Note, Rows
+from despread.captures import Capture, as_capture, open_output, refuse_to_replace, transfers
+from despread.captures.fitting import Scale, check_seconds, first_seconds
 from despread.deployment import Where, connect, load_build
 from despread.models.checking import Mismatch
 from despread.models.errors import InputError
 from despread.models.streams import Ints, Stream
 from despread.sim.virtual.board import VirtualBoard
 from despread.sim.virtual.sources import play_live, play_to_i2s
+from despread.simulating import batches, note_surprises, output_sample_rate
 
 _LONG_SELF_TEST = 1 << 18  # clocks that are too slow to simulate on the way to something else
 _LONG_PLAY = 1 << 24  # clocks that take the virtual board about a minute
@@ -51,7 +47,7 @@ class Run:
     notes: list[str]
 
 
-def run_self_test(folder: Where, port: str | None = None) -> Run:
+def run_self_test(folder: Where, *, port: str | None = None) -> Run:
     """Run the self-test and read its result over the link; on a virtual board with no link, from its LEDs."""
     spec, build = load_build(folder)
     if port is None and not build.link_baud and build.leds:
@@ -63,14 +59,14 @@ def run_self_test(folder: Where, port: str | None = None) -> Run:
 
 def run_capture(
     folder: Where,
-    capture: Capture,
+    capture: Capture | Where,
     output: Where,
-    port: str | None = None,
     *,
+    port: str | None = None,
     live: bool = False,
     seconds: float | None = None,
     scale: Scale = None,
-    progress: Callable[[int], object] = lambda samples: None,
+    progress: Callable[[float], object] = lambda share: None,
 ) -> Run:
     """Send a capture over the link and write what the hardware makes of it, even if the model differs.
 
@@ -78,6 +74,7 @@ def run_capture(
     that much of it.
     """
     spec, build = load_build(folder)
+    capture = as_capture(capture)
     refuse_to_replace(capture, output)
     if live and port is not None:
         raise InputError("a real board's live input comes from its pins; give --seconds in place of --input")
@@ -88,7 +85,7 @@ def run_capture(
 
     rate, ppm = (build.sample_rate, 0.0) if live else (capture.sample_rate, capture.ppm)
     if seconds is not None:
-        capture = _start_of(capture, seconds, rate or capture.require_rate(), spec.input)
+        capture = first_seconds(capture, spec.input, seconds, rate)
     with open_output(output, spec.output, output_sample_rate(spec, rate, ppm)) as file:
         blocks = transfers(capture, spec.input, scale)
         blocks = chain([next(blocks)], blocks)  # a wrong file is refused before the board is touched
@@ -107,19 +104,17 @@ def run_capture(
                     assert isinstance(line, VirtualBoard)
                     file.write(play_live(line, connection, played))
                 step = min(connection.batch // spec.input.lanes, 1 << 12)
-                for block in blocks:
-                    for start in range(0, len(block), step):
-                        file.write(connection.feed(block[start : start + step]))
-                        progress(block[start : start + step].size // capture.columns)
+                for rows in batches(capture, blocks, step, progress):
+                    file.write(connection.feed(rows))
                 connection.finish()
     note_surprises(capture, tally.outputs)
     return _summary(tally, line, passed, capture.notes + file.notes)
 
 
-def record(folder: Where, seconds: float, output: Where, port: str) -> Run:
+def record_live(folder: Where, output: Where, *, port: str, seconds: float) -> Run:
     """Write a board's outputs for `seconds` of its live input. There is no model to check them against."""
     spec, build = load_build(folder)
-    _check_seconds(seconds)
+    check_seconds(seconds)
     if not build.live:
         raise InputError(f"{folder} has no live input; build with --pdm-pins or --if-pins, or give --input")
     with open_output(output, spec.output, output_sample_rate(spec, build.sample_rate)) as file:
@@ -135,30 +130,6 @@ def record(folder: Where, seconds: float, output: Where, port: str) -> Run:
 def _quick_self_test(connection: Connection, build: Build, port: str | None) -> bool | None:
     slow = port is None and build.self_test.inputs * connection.spec.interval > _LONG_SELF_TEST
     return None if slow else connection.self_test()
-
-
-def _check_seconds(seconds: float) -> None:
-    if not (isfinite(seconds) and seconds > 0):
-        raise InputError("--seconds must be a positive number")
-
-
-def _start_of(capture: Capture, seconds: float, rate: float, stream: Stream) -> Capture:
-    """The capture, as if it ended after `seconds`: its scaling and its notes are those of that part."""
-    _check_seconds(seconds)
-    count = round(min(seconds * rate, sys.maxsize) / stream.lanes) * stream.channels
-    if not count:
-        raise InputError(f"{seconds:g} s is less than one transfer; give more --seconds")
-
-    def rows(start: int, note: Note) -> Iterator[Rows]:
-        left = -(-count * len(stream.fields) // capture.columns)
-        for block in capture.source.rows(start, note):
-            yield block[:left]
-            if (left := left - len(block)) <= 0:
-                return
-
-    part = copy(capture)
-    part.source = replace(capture.source, rows=rows)
-    return part
 
 
 def _to_play(blocks: Iterator[Ints], capture: Capture, build: Build, stream: Stream) -> Ints:

@@ -20,7 +20,7 @@ detector = Multiplexed(code="hex:1acffc1d", lanes=16, readout="detect", false_al
 def main(backend: str = "compiled") -> dict[str, tuple[int, float]]:
     """Returns each count as measured and as predicted."""
     rng = np.random.default_rng(1)
-    marker, datasheet = chips(detector.code), detector.datasheet()
+    marker, datasheet = chips(detector.code), detector.info()
     ends = np.cumsum(rng.integers(400, 800, FRAMES))  # each marker's last bit
     inverted = rng.random(FRAMES) < 0.5
     stream = rng.choice([-1, 1], (ends[-1] // detector.lanes + 3) * detector.lanes)

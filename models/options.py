@@ -50,7 +50,7 @@ class Option:
 
     @property
     def flag(self) -> str:
-        return "--" + self.name.replace("_", "-")
+        return flag(self.name)
 
     def check(self, value: Any) -> Any:
         """The value as a plain Python value of the declared type."""
@@ -110,6 +110,18 @@ def options_of(cls: Any) -> tuple[Option, ...]:
     fields = {field.name: field for field in dataclasses.fields(cls) if "help" in field.metadata}
     declared = [name for base in cls.__mro__ for name in vars(base).get("__annotations__", ())]
     return tuple(_describe(fields[name], hints[name]) for name in dict.fromkeys(declared) if name in fields)
+
+
+def flag(name: str) -> str:
+    """An option's name on the command line."""
+    return "--" + name.replace("_", "-")
+
+
+def setting(name: str, value: Any) -> str:
+    """The words that give an option this value."""
+    if isinstance(value, bool):
+        return flag(name if value else f"no_{name}")
+    return f"{flag(name)} {','.join(map(str, value)) if isinstance(value, tuple) else value}"
 
 
 def listed(words: Iterable[Any]) -> str:

@@ -80,9 +80,42 @@ class Plan:
     output_bits: int
 
 
-def plan(**requirements: Any) -> Plan:
-    """The `Cic`, or `Ddc`, of least order at the highest rate that meets these `Requirements`."""
-    need = Requirements(**requirements)
+def plan(
+    *,
+    sample_rate: float,
+    bandwidth: float,
+    rejection: float,
+    width: int,
+    droop: float = Requirements.droop,
+    rate: int | None = None,
+    clock_hz: float | None = None,
+    bandpass: bool = False,
+    modulator_order: int | None = None,
+    noise_loss: float = Requirements.noise_loss,
+    snr: float | None = None,
+) -> Plan:
+    """The `Cic`, or `Ddc`, of least order at the highest rate that meets these requirements.
+
+    Frequencies are in hertz and losses in dB. `despread plan --help` describes each.
+    """
+    return plan_for(
+        Requirements(
+            sample_rate=sample_rate,
+            bandwidth=bandwidth,
+            rejection=rejection,
+            width=width,
+            droop=droop,
+            rate=rate,
+            clock=clock_hz,
+            bandpass=bandpass,
+            modulator_order=modulator_order,
+            noise_loss=noise_loss,
+            snr=snr,
+        )
+    )
+
+
+def plan_for(need: Requirements) -> Plan:
     rate = need.rate or next(_working_rates(need), None)
     order = _order(need, rate) if rate else None
     if rate is None or order is None or not _lanes(need, rate):

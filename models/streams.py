@@ -100,6 +100,17 @@ class Stream:
         ]
         return {"width": self.width, "fields": fields}
 
+    def rows(self, most: int) -> list[tuple[str, str, str]]:
+        """Each field's name, bits in `tdata` and type, for people. Of more than `most`, only both ends."""
+        rows = [
+            (field.name, f"[{at + field.width - 1}:{at}]", "signed" if field.signed else "unsigned")
+            for field, at in zip(self.fields, self.offsets, strict=True)
+        ]
+        if len(rows) > most:
+            middle = slice(most // 4 + 1, len(rows) - most // 8)
+            rows[middle] = [("...", "", f"{len(rows[middle])} more")]
+        return rows
+
     def pack(self, rows: Ints) -> Bytes:
         """`tdata` as little-endian bytes, a row per transfer."""
         data = np.zeros((len(rows), self.width // 8), np.uint8)

@@ -1,5 +1,5 @@
 """GPS acquisition on a capture. The host prepares the samples and reads the results; the core searches."""
 
-from despread.acquisition.search import Acquisition, acquire
+from despread.acquisition.search import acquire
 
-__all__ = ["Acquisition", "acquire"]
+__all__ = ["acquire"]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Callable, Iterable
 from contextlib import nullcontext
 from dataclasses import dataclass, field
@@ -11,9 +12,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from despread import plots
 from despread.acquisition import detection
 from despread.acquisition.front_end import prepare
-from despread.captures import Capture
+from despread.captures import Capture, as_capture, refuse_to_replace
 from despread.models.errors import InputError
 from despread.models.gps_acquire import CHIP_RATE, MAX_DOPPLER, MAX_PERIODS, PRNS, GpsAcquire
 from despread.models.gps_signal import CHIPS, L1_HZ, Satellite
@@ -43,61 +45,41 @@ class Acquisition:
     prns: list[int]
     dopplers: list[float]
     ratios: detection.Floats = field(repr=False, compare=False)
-    _rows: Ints = field(repr=False, compare=False)
-
-    def plot(self, figure: Figure) -> None:
-        """Each PRN's peak, and the lag-by-Doppler surface of the strongest, as the model computes it."""
-        best = self.ratios.max(axis=1)
-        bars, surface = figure.subplots(2, height_ratios=(1, 2))
-        found = {each.prn for each in self.satellites}
-        bars.bar(self.prns, best, color=["C0" if prn in found else "0.75" for prn in self.prns])
-        bars.axhline(self.threshold, color="C3", linewidth=1, label="threshold")
-        bars.set(xticks=self.prns, xlabel="PRN", ylabel="peak / mean", title=f"GPS L1 C/A, {self.ms} ms")
-        bars.tick_params(labelsize=8)
-        bars.legend()
-
-        prn = self.prns[int(best.argmax())]
-        sums = np.array([GpsAcquire().sums(self._rows, prn, doppler) for doppler in self.dopplers])
-        ratios = sums / np.maximum(sums.mean(axis=1, keepdims=True), 1)
-        # The peak is narrower than a pixel, so each column shows the greatest of its lags.
-        columns = ratios.reshape(len(ratios), -1, 11).max(axis=2)
-        edges = np.convolve(
-            [self.dopplers[0] - BIN_HZ, *self.dopplers, self.dopplers[-1] + BIN_HZ], [0.5] * 2
-        )[1:-1]
-        image = surface.pcolormesh(np.linspace(0, CHIPS, columns.shape[1] + 1), edges, columns)
-        surface.set(xlabel="code phase, chips", ylabel="Doppler, Hz", title=f"PRN {prn}")
-        figure.colorbar(image, label="sum / mean")
 
 
 def acquire(
-    capture: Capture,
+    capture: Capture | str | os.PathLike[str],
     *,
     prns: Iterable[int] = range(1, PRNS + 1),
     doppler: tuple[float, float] = (-5000, 5000),
     ms: int = 20,
     false_alarm: float = 1e-3,
-    backend: str = "model",
-    board: Connection | None = None,
+    backend: str | Connection = "model",
+    plot: str | os.PathLike[str] | None = None,
     progress: Callable[[float], object] = lambda share: None,
 ) -> Acquisition:
-    """Search a capture with `gps-acquire`, on a backend or on a connected board.
+    """Search a capture with `gps-acquire`, on a simulator by its name or on a connected board.
 
-    `false_alarm` is the chance that the whole search lists a satellite that is not there. Raises
-    `MismatchError` if the hardware differs from its model.
+    `false_alarm` is the chance that the whole search lists a satellite that is not there. `plot` names a
+    file to draw the search in. Raises `MismatchError` if the hardware differs from its model.
     """
+    capture = as_capture(capture)
+    refuse_to_replace(capture, plot)
+    if plot is not None:
+        plots.plot_format(plot)
     prns, dopplers = _checked_prns(prns), _bins(*doppler)
     if not isinstance(ms, Integral) or not 1 <= ms <= MAX_PERIODS:
         raise InputError(f"--ms {ms} is out of range; use a whole number from 1 to {MAX_PERIODS}")
     if not 1e-12 <= false_alarm < 1:
         raise InputError(f"--false-alarm {false_alarm} is out of range; use a chance from 1e-12 to below 1")
-    spec = board.spec if board else GpsAcquire()
+    spec = GpsAcquire() if isinstance(backend, str) else backend.spec
     if not isinstance(spec, GpsAcquire) or spec.chips != CHIPS:
         raise InputError(f"the board holds {spec.name}, not the GPS core; use `despread build gps-acquire`")
 
     rows = prepare(capture, ms)
     ms, searches = len(rows) // spec.length, len(prns) * len(dopplers)
     results = []
-    with nullcontext(board) if board else Bench(spec, backend) as core:
+    with Bench(spec, backend) if isinstance(backend, str) else nullcontext(backend) as core:
         for prn in prns:
             for shift in dopplers:
                 core.control("search", spec.search(prn, shift, ms))
@@ -119,7 +101,11 @@ def acquire(
             satellites.append(
                 Satellite(prn, dopplers[best], phase, round(detection.cn0_dbhz(ratios[row, best]), 1))
             )
-    return Acquisition(satellites, spec.cycles(searches, ms), ms, threshold, prns, dopplers, ratios, rows)
+    result = Acquisition(satellites, spec.cycles(searches, ms), ms, threshold, prns, dopplers, ratios)
+    if plot is not None:
+        with plots.figure(plot, (8, 6)) as figure:
+            _draw(figure, result, rows)
+    return result
 
 
 def _checked_prns(prns: Iterable[int]) -> list[int]:
@@ -147,3 +133,27 @@ def _code_phase(lag: int, doppler: float, ms: int) -> float:
     chips = lag / 2 - 0.25 + doppler / L1_HZ * CHIP_RATE * ms / 2000
     # Lag 0 cannot tell a period that starts just before the first sample from one just after.
     return round(max(chips, 0) if lag == 0 else chips, 2) % CHIPS
+
+
+def _draw(figure: Figure, result: Acquisition, rows: Ints) -> None:
+    """Each PRN's peak, and the lag-by-Doppler surface of the strongest, as the model computes it."""
+    best = result.ratios.max(axis=1)
+    bars, surface = figure.subplots(2, height_ratios=(1, 2))
+    found = {each.prn for each in result.satellites}
+    bars.bar(result.prns, best, color=["C0" if prn in found else "0.75" for prn in result.prns])
+    bars.axhline(result.threshold, color="C3", linewidth=1, label="threshold")
+    bars.set(xticks=result.prns, xlabel="PRN", ylabel="peak / mean", title=f"GPS L1 C/A, {result.ms} ms")
+    bars.tick_params(labelsize=8)
+    bars.legend()
+
+    prn = result.prns[int(best.argmax())]
+    sums = np.array([GpsAcquire().sums(rows, prn, doppler) for doppler in result.dopplers])
+    ratios = sums / np.maximum(sums.mean(axis=1, keepdims=True), 1)
+    # The peak is narrower than a pixel, so each column shows the greatest of its lags.
+    columns = ratios.reshape(len(ratios), -1, 11).max(axis=2)
+    edges = np.convolve(
+        [result.dopplers[0] - BIN_HZ, *result.dopplers, result.dopplers[-1] + BIN_HZ], [0.5] * 2
+    )[1:-1]
+    image = surface.pcolormesh(np.linspace(0, CHIPS, columns.shape[1] + 1), edges, columns)
+    surface.set(xlabel="code phase, chips", ylabel="Doppler, Hz", title=f"PRN {prn}")
+    figure.colorbar(image, label="sum / mean")

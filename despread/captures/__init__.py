@@ -6,8 +6,17 @@ open_capture -> Capture -+-> transfers ----------------> a core -> open_output
 
 from despread.captures.capture import Capture
 from despread.captures.fitting import quantize, transfers
-from despread.captures.opening import open_capture
+from despread.captures.opening import as_capture, open_capture
 from despread.captures.outputs import open_output, refuse_to_replace
 from despread.captures.tuning import baseband
 
-__all__ = ["Capture", "baseband", "open_capture", "open_output", "quantize", "refuse_to_replace", "transfers"]
+__all__ = [
+    "Capture",
+    "as_capture",
+    "baseband",
+    "open_capture",
+    "open_output",
+    "quantize",
+    "refuse_to_replace",
+    "transfers",
+]

@@ -13,6 +13,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -87,6 +88,8 @@ class Capture:
         if self.length is not None and self.length <= 0:
             raise self._empty()
         self._started = False
+        self._most: int | None = None
+        self._if_cut: str | None = None
         self._spool: _Spool | None = None
 
     @classmethod
@@ -132,7 +135,14 @@ class Capture:
 
     def rows(self) -> Iterator[Rows]:
         """The numbers as recorded, before `conjugate`: a row per sample, and `columns` columns."""
-        return self._spool.replay() if self._spool else self._checked()
+        return self._cut(self._spool.replay()) if self._spool else self._checked()
+
+    def head(self, count: int, if_cut: str | None = None) -> Capture:
+        """The capture as if it ended after `count` rows. `if_cut` is noted if it has more."""
+        part = copy(self)
+        part._most, part._if_cut = count, if_cut
+        part.length = self.length and min(self.length, count)
+        return part
 
     def hold(self) -> None:
         """Keep what comes from a pipe in a temporary file, so that it can be read again."""
@@ -159,7 +169,7 @@ class Capture:
             self.note(f"--sample-rate replaces the file's own {self.source.sample_rate:.10g} Hz")
         done = 0
         with reading(self.name):
-            for rows in self.source.rows(self.skip, self.note):
+            for rows in self._cut(self.source.rows(self.skip, self.note)):
                 rows = rows[:, self._picked]
                 if rows.dtype.kind == "f":
                     _check_finite(rows, self.skip + done)
@@ -168,6 +178,15 @@ class Capture:
                     yield rows
         if not done:
             raise self._empty()
+
+    def _cut(self, blocks: Iterator[Rows]) -> Iterator[Rows]:
+        left = self._most
+        for rows in blocks:
+            yield rows[:left]
+            if left is not None and (left := left - len(rows)) <= 0:
+                if self._if_cut and (left or any(map(len, blocks))):
+                    self.note(self._if_cut)
+                return
 
     def _empty(self) -> InputError:
         if self.skip and self.source.length != 0:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Iterable, Iterator
 from typing import Literal
 
@@ -17,10 +18,8 @@ from despread.models.streams import Field, Ints, Stream
 Scale = float | Literal["auto"] | None
 
 
-def transfers(
-    capture: Capture, stream: Stream, scale: Scale = None, size: int | None = None
-) -> Iterator[Ints]:
-    """The capture as transfers on `stream`, a row each, in blocks of at most `size`.
+def transfers(capture: Capture, stream: Stream, scale: Scale = None) -> Iterator[Ints]:
+    """The capture as transfers on `stream`, a row each, in blocks of no fixed size.
 
     Whole numbers are taken as they are, and refused if they do not fit. A `scale` multiplies, rounds and
     clips them; `"auto"` brings the peak to full scale, and is the default for fractions. A 1-bit sample is
@@ -34,7 +33,26 @@ def transfers(
         values = _bits(capture, scale, stream.complex)
     else:
         values = _words(capture, scale, field, stream.complex)
-    return _grouped(capture, values, stream, by_channel, size)
+    return _grouped(capture, values, stream, by_channel)
+
+
+def first_transfers(capture: Capture, stream: Stream, count: int, if_cut: str | None = None) -> Capture:
+    """The part that fills `count` transfers, so that scaling and notes are those of the samples used."""
+    return capture.head(-(-count * len(stream.fields) // capture.columns), if_cut)
+
+
+def first_seconds(capture: Capture, stream: Stream, seconds: float, rate: float | None = None) -> Capture:
+    """The same for a time, at `rate` or else at the capture's own."""
+    check_seconds(seconds)
+    samples = min(seconds * (rate or capture.require_rate()), sys.maxsize)
+    if not (count := round(samples / stream.lanes)):
+        raise InputError(f"{seconds:g} s is less than one transfer; give more --seconds")
+    return first_transfers(capture, stream, count * stream.channels)
+
+
+def check_seconds(seconds: float) -> None:
+    if not (math.isfinite(seconds) and seconds > 0):
+        raise InputError("--seconds must be a positive number")
 
 
 def quantize(samples: ArrayLike, width: int, rms: float) -> Ints:
@@ -149,9 +167,7 @@ def _misfit(capture: Capture, rows: Rows, field: Field, done: int) -> InputError
     )
 
 
-def _grouped(
-    capture: Capture, blocks: Iterable[Rows], stream: Stream, by_channel: bool, size: int | None
-) -> Iterator[Ints]:
+def _grouped(capture: Capture, blocks: Iterable[Rows], stream: Stream, by_channel: bool) -> Iterator[Ints]:
     fields, parts = len(stream.fields), 2 if stream.complex else 1
     group = fields * (stream.channels if by_channel else 1)
     spare, done = np.empty(0, np.int64), 0
@@ -162,8 +178,8 @@ def _grouped(
             values = values.reshape(-1, fields // parts, stream.channels, parts).transpose(0, 2, 1, 3)
         rows = values.reshape(-1, fields)
         done += len(rows)
-        step = size or max(1, len(rows))
-        yield from (rows[first : first + step] for first in range(0, len(rows), step))
+        if len(rows):
+            yield rows
     left = counted(len(spare) // parts, "sample")
     if not done:
         raise capture.refusal(

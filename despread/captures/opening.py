@@ -54,6 +54,15 @@ def open_capture(
     )
 
 
+def as_capture(capture: Capture | str | os.PathLike[str]) -> Capture:
+    """A capture as it is, or a file that needs no more than its name."""
+    if isinstance(capture, str | os.PathLike):
+        return open_capture(capture)
+    if not isinstance(capture, Capture):
+        raise InputError("a capture is a Capture or a path; for samples in memory, use Capture.of(samples)")
+    return capture
+
+
 def _source(path: str, format: str | None) -> Source:
     coding = encoding(format) if format else None
     if path != "-" and (recording := _recording(Path(path), coding)):

@@ -40,7 +40,6 @@ class Output:
     path: Path
     stream: Stream
     sample_rate: float | None
-    center_frequency: float | None
     count: int = 0
     notes: list[str] = field(default_factory=list)
     _write: _Write = field(init=False, repr=False)
@@ -87,10 +86,9 @@ def open_output(
     path: str | os.PathLike[str],
     stream: Stream,
     sample_rate: float | None = None,
-    center_frequency: float | None = None,
 ) -> Iterator[Output]:
     """A `.npy`, `.csv`, `.sigmf-meta`, `.wav` or `.f32` file, by its suffix, for transfers on `stream`."""
-    output = Output(Path(path), stream, sample_rate, center_frequency)
+    output = Output(Path(path), stream, sample_rate)
     writer = _WRITERS.get(output.path.suffix.lower())
     if writer is None:
         raise InputError(
@@ -133,16 +131,22 @@ def _csv(output: Output) -> Iterator[_Write]:
 
 @contextmanager
 def _f32(output: Output) -> Iterator[_Write]:
+    """The suffix is all that tells a reader whether the floats are I, Q pairs."""
+    is_complex, named_complex = _paired(output.series), output.path.suffix.lower() == ".cf32"
+    if named_complex and not is_complex:
+        raise InputError(f"the output is real, and {output.path} would be read as I, Q; end its name in .f32")
     with (
         _created(output.path) as file,
         _series(output, lambda x: file.write(_cast(output, x, "<f4"))) as write,
     ):
         yield write
+    if is_complex and not named_complex:
+        output.note("holds I and Q interleaved; read it with --format cf32, or name it .cf32")
 
 
 @contextmanager
 def _sigmf(output: Output) -> Iterator[_Write]:
-    bits = max(field.width + (not field.signed) for field in output.series.fields)
+    bits = _signed_bits(output.series)
     name, dtype = next(kind for limit, *kind in _SIGMF_TYPES if bits <= limit)
     suffixes = (META.upper(), DATA.upper()) if output.path.suffix.isupper() else (META, DATA)
     meta, data = (output.path.with_suffix(suffix) for suffix in suffixes)
@@ -165,42 +169,36 @@ def _sigmf(output: Output) -> Iterator[_Write]:
             "core:recorder": "despread",
             "core:sha512": digest.hexdigest(),
         }
-        capture: dict[str, Any] = {"core:sample_start": 0}
         if output.sample_rate:
             top["core:sample_rate"] = output.sample_rate
-        if output.center_frequency is not None:
-            capture["core:frequency"] = output.center_frequency
-        document = {"global": top, "captures": [capture], "annotations": []}
+        document = {"global": top, "captures": [{"core:sample_start": 0}], "annotations": []}
         meta_path.write_bytes(json.dumps(document, indent=2).encode() + b"\n")
 
 
 @contextmanager
 def _wav(output: Output) -> Iterator[_Write]:
-    """16-bit PCM, scaled by the power of two that brings the peak within 6 dB of full scale."""
-    columns, peak = _columns(output.series), 0
+    """16-bit PCM. A wider output keeps its top bits, so the level never depends on the data."""
+    columns, bits = _columns(output.series), _signed_bits(output.series)
+    shift = max(0, bits - 16)
     if columns > _MAX_WAV_CHANNELS:
         raise InputError(f"a WAV file cannot hold {columns} channels; write .npy or {META}")
-    # The peak is known only at the end, so the samples wait in a nameless file on the same disk.
+    # The header holds the length and a pipe cannot be rewound, so the samples wait in a nameless file.
     with _created(output.path) as file, tempfile.TemporaryFile(dir=output.path.parent) as spool:
 
         def write(samples: Ints) -> None:
-            nonlocal peak
-            peak = max(peak, int(samples.max()), ~int(samples.min()))
-            spool.write(np.ascontiguousarray(samples, np.float64).data)
-            if spool.tell() // 4 >= 0xFFFFFF00:
+            spool.write(np.minimum(np.rint(samples / 2.0**shift), 32767).astype(np.int16).tobytes())
+            if spool.tell() >= 0xFFFFFF00:
                 raise InputError(f"a WAV file cannot pass 4 GB; write .npy or {META}")
 
         with _series(output, write) as write_rows:
             yield write_rows
-        shift = 15 - peak.bit_length() if peak else 0
         if shift:
-            output.note(f"scaled by 2^{shift} to fill 16 bits; .npy keeps the exact values")
+            output.note(f"scaled by 2^-{shift}, from {bits} bits to 16; .npy keeps the exact values")
         with wave.open(file, "wb") as sound:
-            sound.setparams((columns, 2, _audio_rate(output), spool.tell() // 8 // columns, "NONE", ""))
+            sound.setparams((columns, 2, _audio_rate(output), spool.tell() // 2 // columns, "NONE", ""))
             spool.seek(0)
-            while chunk := spool.read(8 * columns * max(1, BLOCK // columns)):
-                scaled = np.rint(np.ldexp(np.frombuffer(chunk, np.float64), shift))
-                sound.writeframesraw(np.minimum(scaled, 32767).astype(np.int16).tobytes())
+            while chunk := spool.read(2 * columns * max(1, BLOCK // columns)):
+                sound.writeframesraw(chunk)
 
 
 def _audio_rate(output: Output) -> int:
@@ -245,6 +243,10 @@ def _series(output: Output, write: _Write) -> Iterator[_Write]:
 
 def _columns(stream: Stream) -> int:
     return stream.channels * len(stream.fields) // stream.lanes
+
+
+def _signed_bits(stream: Stream) -> int:
+    return max(field.width + (not field.signed) for field in stream.fields)
 
 
 def _paired(stream: Stream) -> bool:

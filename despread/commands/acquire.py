@@ -6,7 +6,6 @@ import argparse
 import re
 from dataclasses import asdict, astuple
 
-from despread import plots
 from despread.commands import board_flags, capture_flags
 from despread.console import print_json, print_table, progress
 
@@ -25,9 +24,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="P",
         help="the chance that the search lists a false satellite (default 0.001)",
     )
-    parser.add_argument(
-        "--backend", default="model", metavar="B", help="model, amaranth, compiled or netlist"
-    )
+    board_flags.add_backend(parser)
     parser.add_argument("--plot", metavar="FILE", help="draw the peaks and the lag-by-Doppler surface")
     parser.add_argument("--json", action="store_true", help="print JSON")
     capture_flags.add(parser, scale=False)
@@ -37,15 +34,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from despread.acquisition import acquire
 
-    if args.plot:
-        plots.plot_format(args.plot)
     capture = capture_flags.capture(args, args.file)
-    options = {name: getattr(args, name) for name in ("doppler", "ms", "false_alarm", "backend")}
-    with board_flags.connection(args) as board, progress("Searching", 1) as advance:
-        result = acquire(capture, prns=args.prn, board=board, progress=advance, **options)
-    if args.plot:
-        with plots.figure(args.plot, (8, 6)) as figure:
-            result.plot(figure)
+    options = {name: getattr(args, name) for name in ("doppler", "ms", "false_alarm", "plot")}
+    with board_flags.backend(args) as backend, progress("Searching", 1) as advance:
+        result = acquire(capture, prns=args.prn, backend=backend, progress=advance, **options)
 
     if args.json:
         satellites = [asdict(each) for each in result.satellites]

@@ -28,20 +28,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     import numpy as np
 
-    from despread.captures.fitting import transfers
+    from despread.captures.fitting import first_transfers, transfers
     from despread.sim.activity import activity
 
     stream = args.spec.input
     if not stream.lanes <= args.samples <= MAX_SAMPLES:
         raise InputError(f"--samples {args.samples} is out of range; use {stream.lanes} to {MAX_SAMPLES}")
     capture = capture_flags.capture(args, args.input)
-    blocks, wanted = [], args.samples // stream.lanes
-    for block in transfers(capture, stream, args.input_scale):
-        blocks.append(block[:wanted])
-        if len(block) > wanted:
-            capture.note(f"only the first {args.samples} samples are used; --samples gives more")
-            break
-        wanted -= len(block)
+    count = max(1, args.samples // (stream.lanes * stream.channels)) * stream.channels
+    if_cut = f"only the first {count * stream.lanes} samples are used; --samples gives more"
+    blocks = list(transfers(first_transfers(capture, stream, count, if_cut), stream, args.input_scale))
     with progress("Counting toggles"):
         result = activity(args.spec, np.concatenate(blocks), divided_clock=args.divided_clock)
     if args.json:

@@ -1,4 +1,4 @@
-"""The flags of every command that can use a board."""
+"""The flags of every command that can use a simulator or a board."""
 
 from __future__ import annotations
 
@@ -23,6 +23,14 @@ def add(parser: argparse.ArgumentParser, *, folder: bool = True) -> None:
     flags.add_argument("--virtual", action="store_true", help="simulate the built bitstream; needs no board")
 
 
+def add_backend(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--backend", metavar="B", help="model (the default), amaranth, compiled or netlist")
+
+
+def backend_name(args: argparse.Namespace) -> str:
+    return "model" if args.backend is None else str(args.backend)
+
+
 def port(args: argparse.Namespace) -> str | None:
     """The serial port, or None for the virtual board."""
     if args.virtual == (args.port is not None):
@@ -31,12 +39,14 @@ def port(args: argparse.Namespace) -> str | None:
     return url
 
 
-def connection(args: argparse.Namespace) -> AbstractContextManager[Connection | None]:
-    """The board that the flags name, or None if they name none."""
+def backend(args: argparse.Namespace) -> AbstractContextManager[str | Connection]:
+    """The board that the flags name, or else the simulator's name."""
     if args.build is None:
         if args.port is not None or args.virtual:
             raise InputError("--port and --virtual need the build's folder; give --build DIR")
-        return nullcontext()
+        return nullcontext(backend_name(args))
+    if args.backend is not None:
+        raise InputError("--backend and --build both say where the core runs; give one of them")
     from despread.deployment import connect
 
     return connect(args.build, port(args))

@@ -135,7 +135,7 @@ def _summary(build: Build, folder: Path) -> list[tuple[str, str]]:
 
 
 def _live_summary(build: Build, spec: Spec) -> list[tuple[str, str]]:
-    from despread.captures.simulation import output_sample_rate
+    from despread.simulating import output_sample_rate
 
     if not build.live:
         return []

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 from despread.catalogue import CORES, make_spec, spec_class, suggest
 from despread.commands.parser import Parser
+from despread.console import show
 from despread.models.errors import InputError
 
 if TYPE_CHECKING:
@@ -62,22 +62,34 @@ def spec_from_words(words: Sequence[str]) -> Spec:
 
 
 def _from_design(path: str, flags: list[str]) -> Spec:
-    from despread.design_file import load_design
+    from despread.design_file import load_design, with_changes
 
     if flags and flags[0] in CORES:
         raise InputError(f"--design names the core already; drop {flags[0]}, or --design")
     spec = load_design(path)
-    return replace(spec, **_values(type(spec), flags)) if flags else spec
+    return with_changes(spec, _values(type(spec), flags))
 
 
 def _fed_by(source: Spec, kind: type[Spec]) -> dict[str, Any]:
-    """The options of a later stage that follow from the stage before it."""
+    """The options of a later stage that follow from the stage before it.
+
+    Each stays within its range. The chain then refuses the joint, and not a flag that the user never gave.
+    """
     from despread.models.options import options_of
 
     given, field = source.output, source.output.fields[0]
     width = field.width + (not field.signed and field.width > 1)
     implied = {"width": width, "complex": given.complex, "lanes": given.lanes, "channels": given.channels}
-    return {each.name: implied[each.name] for each in options_of(kind) if each.name in implied}
+    return {
+        each.name: _nearest(each, implied[each.name]) for each in options_of(kind) if each.name in implied
+    }
+
+
+def _nearest(option: Option, value: float) -> float:
+    value = value if option.low is None else max(value, option.low)
+    value = value if option.high is None else min(value, option.high)
+    allowed: tuple[float, ...] = option.choices or (value,)
+    return min(allowed, key=lambda each: abs(each - value))
 
 
 def _values(kind: type[Spec], flags: Sequence[str]) -> dict[str, Any]:
@@ -123,6 +135,6 @@ def _help(option: Option) -> str:
     if option.default is REQUIRED:
         notes.append("required")
     elif option.default is not None and option.default is not False and option.default != ():
-        notes.append(f"default {option.default}")
+        notes.append(f"default {show(option.default)}")
     text = "; ".join(filter(None, notes))
     return (f"{option.help} [{text}]" if text else option.help).replace("%", "%%")

@@ -7,7 +7,7 @@ from typing import Any
 
 from despread.commands import board_flags, capture_flags
 from despread.console import print_json, progress
-from despread.models.errors import InputError
+from despread.models.options import flag
 
 # The options of `psk-receiver` that depend on the signal. A design file gives all the others.
 _TUNING = {
@@ -30,13 +30,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--output", required=True, metavar="FILE", help="I, Q per symbol: .npy, .csv, .sigmf-meta, .wav, .f32"
     )
-    parser.add_argument("--backend", metavar="B", help="model (the default), amaranth, compiled or netlist")
+    board_flags.add_backend(parser)
     parser.add_argument("--plot", metavar="FILE", help="draw the constellation, the eye and both loops")
     parser.add_argument("--json", action="store_true", help="print JSON")
     flags = parser.add_argument_group("receiver", "`despread info psk-receiver` shows the defaults.")
     flags.add_argument("--design", metavar="FILE", help="the design file of a psk-receiver")
     for name, text in _TUNING.items():
-        flags.add_argument("--" + name.replace("_", "-"), type=float, metavar="X", help=text)
+        flags.add_argument(flag(name), type=float, metavar="X", help=text)
     capture_flags.add(parser, scale=False)
     board_flags.add(parser)
 
@@ -45,18 +45,16 @@ def run(args: argparse.Namespace) -> int:
     from despread.demodulation import demodulate
     from despread.design_file import load_design
 
-    if args.backend is not None and args.build is not None:
-        raise InputError("--backend and --build both say where the receiver runs; give one of them")
     options = {name: value for name in ("modulation", *_TUNING) if (value := getattr(args, name)) is not None}
     design: Any = None if args.design is None else load_design(args.design)
     capture = capture_flags.capture(args, args.file)
-    with board_flags.connection(args) as board, progress("Demodulating", 1) as advance:
+    with board_flags.backend(args) as backend, progress("Demodulating", 1) as advance:
         result = demodulate(
             capture,
             args.baud,
-            carrier=args.carrier,
+            carrier_hz=args.carrier,
             receiver=design,
-            backend=board or ("model" if args.backend is None else args.backend),
+            backend=backend,
             output=args.output,
             plot=args.plot,
             progress=advance,
@@ -70,5 +68,5 @@ def run(args: argparse.Namespace) -> int:
     text += f", {summary['locked_symbols']} in lock"
     if result.mer_db is not None:
         text += f" with an MER of {result.mer_db:.1f} dB"
-    print(text + ("; all equal to the model" if board or args.backend not in (None, "model") else ""))
+    print(text + ("; all equal to the model" if backend != "model" else ""))
     return 0

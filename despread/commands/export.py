@@ -18,5 +18,5 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from despread.kit import export
 
-    print(*export(args.spec, args.output, args.name), sep="\n")
+    print(*export(args.spec, args.output, name=args.name), sep="\n")
     return 0

@@ -42,11 +42,12 @@ def run(args: argparse.Namespace) -> int:
 
 def _print(spec: Spec) -> None:
     from despread.models.chain import Chain
+    from despread.models.options import flag
 
     chained = isinstance(spec, Chain)
     for stage in spec.stages if isinstance(spec, Chain) else (spec,):
-        options = {name.replace("_", "-"): value for name, value in stage.parameters.items()}
-        _print_pairs(stage.name, {f"--{name}": value for name, value in options.items() if value is not None})
+        options = {flag(name): value for name, value in stage.parameters.items() if value is not None}
+        _print_pairs(stage.name, options)
         _print_pairs("Figures", {name.replace("_", " "): value for name, value in stage.datasheet().items()})
     timing = {"latency": spec.latency, "interval": spec.interval, "samples per clock": spec.samples_per_clock}
     _print_pairs("Timing of the chain, in clocks" if chained else "Timing, in clocks", timing)
@@ -65,10 +66,7 @@ def _print_pairs(title: str, pairs: dict[str, Any]) -> None:
 
 
 def _field_rows(stream: Stream) -> list[tuple[str, str, str]]:
-    rows = [
-        (field.name, f"[{offset + field.width - 1}:{offset}]", "signed" if field.signed else "unsigned")
-        for field, offset in zip(stream.fields, stream.offsets, strict=True)
+    return [
+        (name, bits, kind if bits else f"{kind}; see --json")
+        for name, bits, kind in stream.rows(_MOST_FIELDS)
     ]
-    if len(rows) <= _MOST_FIELDS:
-        return rows
-    return [*rows[:6], ("...", f"{len(rows) - 9} more", "see --json"), *rows[-3:]]

@@ -6,8 +6,8 @@ import argparse
 
 from despread.commands.capture_flags import hertz
 from despread.console import print_json, print_table
-from despread.models.options import REQUIRED, options_of
-from despread.models.plan import Requirements, plan
+from despread.models.options import REQUIRED, options_of, setting
+from despread.models.plan import Requirements, plan_for
 
 _FREQUENCIES = ("sample_rate", "bandwidth", "clock")
 
@@ -32,13 +32,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from despread.design_file import save_design
 
-    result = plan(**{each.name: getattr(args, each.name) for each in options_of(Requirements)})
+    result = plan_for(
+        Requirements(**{each.name: getattr(args, each.name) for each in options_of(Requirements)})
+    )
     if args.save:
         save_design(result.core, args.save)
     if args.json:
         print_json(vars(result) | {"core": result.core.name})
         return 0
-    flags = (f"--{name.replace('_', '-')} {value}" for name, value in result.options.items())
+    flags = (setting(name, value) for name, value in result.options.items())
     rows = [
         (name.replace("_", " "), value)
         for name, value in vars(result).items()

@@ -6,7 +6,7 @@ import argparse
 from dataclasses import asdict
 
 from despread.console import print_json, print_table, progress
-from despread.papers import PAPERS, Claim, Table, reproduce
+from despread.papers import PAPERS, reproduce
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -17,9 +17,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     with progress("Reproducing"):
-        results = reproduce(args.paper, args.output)
-    claims = [result for result in results if isinstance(result, Claim)]
-    tables = [result for result in results if isinstance(result, Table)]
+        claims, tables = reproduce(args.paper, folder=args.output)
     if args.json:
         print_json({"claims": [asdict(claim) for claim in claims], "tables": [asdict(t) for t in tables]})
     else:

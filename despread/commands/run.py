@@ -90,19 +90,19 @@ def _run(args: argparse.Namespace, port: str | None) -> Run:
     capture = None if args.input is None else capture_flags.capture(args, args.input)
     if args.program:
         program(args.build)
-    total = None if capture is None or args.live or args.seconds else capture.length
+    total = 1 if capture and capture.length and not args.live else None
     with progress("Running", total) as advance:
         if capture is not None:
             return running.run_capture(
                 args.build,
                 capture,
                 args.output,
-                port,
+                port=port,
                 live=args.live,
                 seconds=args.seconds,
                 scale=args.input_scale,
                 progress=advance,
             )
         if port is not None and args.seconds is not None:
-            return running.record(args.build, args.seconds, args.output, port)
-        return running.run_self_test(args.build, port)
+            return running.record_live(args.build, args.output, port=port, seconds=args.seconds)
+        return running.run_self_test(args.build, port=port)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from dataclasses import asdict
 
-from despread.commands import capture_flags, core_flags
+from despread.commands import board_flags, capture_flags, core_flags
 from despread.console import print_json, progress
 from despread.models.errors import MismatchError
 
@@ -21,24 +21,24 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--output", required=True, metavar="FILE", help=".npy, .csv, .sigmf-meta, .wav or .f32"
     )
-    parser.add_argument(
-        "--backend", default="model", metavar="B", help="model (the default), amaranth, compiled or netlist"
-    )
+    parser.add_argument("--seconds", type=float, metavar="S", help="how much of --input (default: all)")
+    board_flags.add_backend(parser)
     parser.add_argument("--vcd", metavar="FILE", help="write the hardware's waveforms")
     parser.add_argument("--json", action="store_true", help="print JSON")
     capture_flags.add(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    from despread.captures.simulation import simulate_capture
+    from despread.simulating import simulate_capture
 
-    capture = capture_flags.capture(args, args.input)
-    with progress("Simulating", capture.length) as advance:
+    capture, backend = capture_flags.capture(args, args.input), board_flags.backend_name(args)
+    with progress("Simulating", 1 if capture.length else None) as advance:
         result = simulate_capture(
             args.spec,
             capture,
             args.output,
-            args.backend,
+            backend,
+            seconds=args.seconds,
             scale=args.input_scale,
             vcd=args.vcd,
             progress=advance,
@@ -46,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         print_json(asdict(result))
     elif not result.mismatches:
-        checked = "" if args.backend == "model" else ", all equal to the model"
+        checked = "" if backend == "model" else ", all equal to the model"
         counts = f"{result.inputs} inputs gave {result.outputs} outputs in {result.cycles} cycles"
         print(f"{args.output}: {counts}{checked}")
     if result.mismatches:

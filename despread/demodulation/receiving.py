@@ -13,12 +13,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from despread import plots
-from despread.captures import Capture, open_output, refuse_to_replace
+from despread.captures import Capture, as_capture, open_output, refuse_to_replace
 from despread.captures.tuning import MAX_RATIO
+from despread.catalogue import make_spec
 from despread.demodulation.front_end import FrontEnd
 from despread.demodulation.result import Demodulation
 from despread.demodulation.search import CoarseCarrier, find_carrier
+from despread.design_file import with_changes
 from despread.models.errors import InputError
+from despread.models.options import setting
 from despread.models.psk_receiver import PskReceiver
 from despread.models.spec import Spec
 from despread.models.streams import Stream
@@ -27,24 +30,22 @@ from despread.sim.bench import Bench
 if TYPE_CHECKING:
     from despread.boards.host import Connection
 
-Path = str | os.PathLike[str]
-
 
 def demodulate(
-    capture: Capture,
+    capture: Capture | str | os.PathLike[str],
     baud: float,
     *,
-    carrier: float | None = None,
+    carrier_hz: float | None = None,
     receiver: PskReceiver | None = None,
     backend: str | Connection = "model",
-    output: Path | None = None,
-    plot: Path | None = None,
-    progress: Callable[[float], None] = lambda share: None,
+    output: str | os.PathLike[str] | None = None,
+    plot: str | os.PathLike[str] | None = None,
+    progress: Callable[[float], object] = lambda share: None,
     **options: Any,
 ) -> Demodulation:
     """The soft symbols of a BPSK or QPSK recording.
 
-    `carrier` is where the signal lies in the capture, in hertz; without it, it is searched for. `options`,
+    `carrier_hz` is where the signal lies in the capture; without it, it is searched for. `options`,
     such as `modulation="qpsk"`, change those of `receiver`, which defaults to `PskReceiver()`. `backend` is
     a simulator's name, or a connection to a board that holds a receiver. `output` and `plot` name files to
     write. `progress` is called with each further share of the work.
@@ -52,7 +53,8 @@ def demodulate(
     Raises `MismatchError` if the hardware differs from the model; the files then hold what it produced.
     """
     receiver = _receiver(receiver, None if isinstance(backend, str) else backend.spec, options)
-    _check(capture, baud, carrier)
+    capture = as_capture(capture)
+    _check(capture, baud, carrier_hz)
     refuse_to_replace(capture, output, plot)
     if plot is not None:
         plots.plot_format(plot)
@@ -61,7 +63,9 @@ def demodulate(
         file = None if output is None else stack.enter_context(open_output(output, symbol, baud))
         core = stack.enter_context(Bench(receiver, backend)) if isinstance(backend, str) else backend
         coarse = (
-            _search(capture, baud, receiver.carrier.points) if carrier is None else CoarseCarrier(carrier)
+            _search(capture, baud, receiver.carrier.points)
+            if carrier_hz is None
+            else CoarseCarrier(carrier_hz)
         )
         front_end = FrontEnd(capture, baud, coarse.hz, stack.enter_context(tempfile.TemporaryFile()))
         if not coarse.found:
@@ -103,18 +107,14 @@ def _receiver(given: Spec | None, built: Spec | None, options: dict[str, Any]) -
     for spec in (given, built):
         if spec is not None and not isinstance(spec, PskReceiver):
             raise InputError(f"the design is a {getattr(spec, 'name', spec)!s:.40}; give a psk-receiver")
-    base = given or built or PskReceiver()
-    assert isinstance(base, PskReceiver)
-    if "rate" not in options and options.keys() & {"samples_per_symbol", "lanes"}:
-        options = options | {"rate": None}
-    receiver = replace(base, **options) if options else base
+    base = given or built
+    receiver = with_changes(base, options) if base else make_spec(PskReceiver.name, options)
+    assert isinstance(receiver, PskReceiver)
     if built is not None:
         for name, value in receiver.parameters.items():
             if value != (held := getattr(built, name)):
-                flag = "--" + name.replace("_", "-")
-                raise InputError(
-                    f"the board was built with {flag} {held}; build it again with {flag} {value}"
-                )
+                has, wanted = setting(name, held), setting(name, value)
+                raise InputError(f"the board was built with {has}; build it again with {wanted}")
     return receiver
 
 

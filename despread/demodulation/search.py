@@ -20,6 +20,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft
 
+from despread.models.psk_signals import root_raised_cosine
+
 Floats = NDArray[np.float64]
 
 CHANNELS = 12  # the most that are searched in one frame
@@ -82,7 +84,7 @@ def _votes(frames: NDArray[Any], baud: float, points: int) -> Floats:
     channels = spectra[np.arange(len(frames))[:, None, None], (centres[..., None] + offsets) % size]
     level = np.abs(channels)
     limit = SPUR * np.median(level[..., np.abs(offsets) <= bins // 2], axis=-1, keepdims=True) + 1e-20
-    pulse = np.cos(np.pi * np.clip(np.abs(offsets) / bins - 0.25, 0, 0.5))  # root raised cosine, roll-off 0.5
+    pulse = root_raised_cosine(offsets / bins, 0.5)
     channels *= pulse.astype(np.float32) / np.maximum(level, limit)
 
     # The channel's lowest bin goes to 0 Hz, so a carrier at its centre leaves a line at `home`.

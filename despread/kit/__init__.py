@@ -17,7 +17,7 @@ from despread.models.errors import InputError
 from despread.models.spec import Spec
 
 
-def export(spec: Spec, folder: str | os.PathLike[str], name: str | None = None) -> list[Path]:
+def export(spec: Spec, folder: str | os.PathLike[str], *, name: str | None = None) -> list[Path]:
     """Write a core's Verilog, test bench, vectors, FuseSoC core, example, design file and datasheet.
 
     Every file's name starts with the module's, so kits can share a folder. Returns their paths.

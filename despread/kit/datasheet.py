@@ -9,11 +9,10 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from despread.console import show
 from despread.models.options import options_of
 from despread.models.spec import Spec
-from despread.models.streams import Stream
 
-_MAX_ITEMS = 12
 _SPELLINGS = {
     word.lower(): word for word in ("dB", "dBc", "dBFS", "Hz", "LSB", "RMS", "RAM", "RAMs", "NCO", "FIR")
 }
@@ -36,17 +35,7 @@ def contents(spec: Spec) -> dict[str, Any]:
             for option in options_of(type(spec))
             if (value := getattr(spec, option.name)) is not None and value is not False
         ],
-        "fields": _fields,
     }
-
-
-def _fields(stream: Stream) -> list[tuple[str, str, str]]:
-    """The name, bits and type of each field; of a long row, the two ends."""
-    rows = [
-        (field.name, f"[{at + field.width - 1}:{at}]", "signed" if field.signed else "unsigned")
-        for field, at in zip(stream.fields, stream.offsets, strict=True)
-    ]
-    return rows if len(rows) <= 6 else [*rows[:2], (f"… {len(rows) - 3} more", "", ""), rows[-1]]
 
 
 def _label(key: str) -> str:
@@ -54,16 +43,6 @@ def _label(key: str) -> str:
 
 
 def _text(value: Any) -> str:
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, float):
-        return f"{value:.6g}"
-    if isinstance(value, dict):
-        if "core" in value:  # a stage of a chain
-            return f"{value['core']} ({_text(value['parameters'])})"
-        return ", ".join(f"{key} {_text(item)}" for key, item in value.items() if item is not None)
-    if isinstance(value, list | tuple):
-        more = f", … ({len(value)} in all)" if len(value) > _MAX_ITEMS else ""
-        return ", ".join(_text(item) for item in value[:_MAX_ITEMS]) + more
-    text = "none" if value is None else str(value)
-    return text if len(text) <= 64 else f"{text[:63]}…"
+    if isinstance(value, list) and value and isinstance(value[0], dict) and "core" in value[0]:  # stages
+        return ", ".join(f"{stage['core']} ({show(stage['parameters'], brief=True)})" for stage in value)
+    return show(value, brief=True)

@@ -7,7 +7,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from despread.models.errors import InputError
 
@@ -39,11 +39,20 @@ class Table:
     rows: Sequence[Sequence[Any]]
 
 
-def reproduce(paper: str, folder: str | os.PathLike[str] | None = None) -> list[Claim | Table]:
+class Reproduction(NamedTuple):
+    claims: list[Claim]
+    tables: list[Table]
+
+
+def reproduce(paper: str, *, folder: str | os.PathLike[str] | None = None) -> Reproduction:
     """Work out a paper's results. Its plots go into `folder`, if one is given."""
     if paper not in PAPERS:
         raise InputError(f"there is no paper {paper!r:.40}; use one of {', '.join(PAPERS)}")
     if folder is not None:
         Path(folder).mkdir(parents=True, exist_ok=True)
     module = importlib.import_module(f"despread.papers.{paper.replace('-', '_')}")
-    return list(module.reproduce(None if folder is None else Path(folder)))
+    results = list(module.reproduce(None if folder is None else Path(folder)))
+    return Reproduction(
+        [each for each in results if isinstance(each, Claim)],
+        [each for each in results if isinstance(each, Table)],
+    )

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from despread.models.cic import rules
 from despread.models.cic.refusal import Changes, Fault, nearest
 from despread.models.nco import Nco
+from despread.models.options import flag
 
 if TYPE_CHECKING:
     from despread.models.ddc.spec import Ddc
@@ -23,9 +24,7 @@ def _faults(ddc: Ddc) -> Iterator[Fault]:
     if ddc.frequency is None:
         for name, unused in (("nco_width", Nco.width), ("mixer_width", None), ("dsp", False)):
             if getattr(ddc, name) != unused:
-                yield Fault(
-                    f"--{name.replace('_', '-')} is for an NCO, and fs/4 needs none", (nco, {name: unused})
-                )
+                yield Fault(f"{flag(name)} is for an NCO, and fs/4 needs none", (nco, {name: unused}))
     elif ddc.folded:
         yield Fault(
             "only the fs/4 mixer folds into the filter, not an NCO", ({"mixing": "separate"}, quarter)

@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+import soundfile
 from scipy.signal import resample_poly
 
 from despread import Bench, GpsAcquire, InputError
@@ -214,3 +215,10 @@ def test_bad_input_is_refused(cli, flags, fix):
 def test_a_real_capture_needs_its_if(if_hz):
     with pytest.raises(InputError, match="--if"):
         acquire(Capture.of(np.ones(9000), sample_rate=8e6, if_hz=if_hz))
+
+
+def test_a_path_is_a_capture_and_a_plot_is_a_file(tmp_path):
+    x = gps_signal([Satellite(5, 500, 100, 50)], 2.046e6, 4).view(float).reshape(-1, 2)
+    soundfile.write(tmp_path / "x.wav", x / abs(x).max(), 2_046_000)
+    result = acquire(tmp_path / "x.wav", prns=[5], doppler=(0, 500), ms=4, plot=tmp_path / "y.svg")
+    assert [each.prn for each in result.satellites] == [5] and "<svg" in (tmp_path / "y.svg").read_text()

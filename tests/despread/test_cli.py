@@ -1,5 +1,7 @@
+import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from despread.catalogue import CORES
@@ -84,3 +86,21 @@ def test_a_chain_s_later_stages_follow_from_the_earlier(cli):
 def test_bad_input_gets_one_line_and_leaves_no_file(cli, words, fix):
     assert cli(words).refused(fix)
     assert list(Path().iterdir()) == []
+
+
+def test_a_chain_does_not_refuse_a_flag_that_was_never_given(cli):
+    first, second = "cic --order 4 --rate 64 --width 8", "cic --order 2 --rate 2"
+    assert cli(f"info {first} + {second}").refused("gives 32-bit", "--out-width 24 for the first")
+    assert cli(f"info {first} --out-width 24 + {second}").status == 0
+    assert cli(f"info {first} + {second} --width 32").refused("--width 32 is out of range")
+
+
+@pytest.mark.parametrize("core", CORES)
+def test_help_shows_no_python_constant(cli, core):
+    assert not re.search(r"default\s+(True|False|None|\()", cli(f"info {core} --help").out)
+
+
+@pytest.mark.parametrize("command", ["acquire x.npy", "demod x.npy --baud 1200 --output y.npy"])
+def test_a_backend_and_a_build_are_not_both_taken(cli, command):
+    np.save("x.npy", np.ones(8))
+    assert cli(f"{command} --backend compiled --build out --virtual").refused("--backend and --build")

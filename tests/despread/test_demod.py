@@ -43,7 +43,7 @@ def missing_frames(data):
         facts = answers[f"bpsk/{name}.wav"]
         carrier = None if offset is None else facts["carrier_hz"] + offset * facts["baud"]
         result = demodulate(
-            open_capture(data / f"bpsk/{name}.wav", skip=skip), facts["baud"], carrier=carrier
+            open_capture(data / f"bpsk/{name}.wav", skip=skip), facts["baud"], carrier_hz=carrier
         )
         return facts["frame_count"] - len(frames(result.symbols[:, 0], facts["framing"]))
 
@@ -104,7 +104,7 @@ def test_the_plot_shows_an_open_eye_and_both_loops(monkeypatch, tmp_path):
     figures = []
     monkeypatch.setattr(Figure, "savefig", lambda figure, path, **_: (figures.append(figure), path.touch()))
     sent = Bursts(gap=100, payload=900, es_n0_db=30, clock_error=0.01, offset=0.05)
-    demodulate(capture_of(sent), 1200, carrier=1500, plot=tmp_path / "y.svg")
+    demodulate(capture_of(sent), 1200, carrier_hz=1500, plot=tmp_path / "y.svg")
     axes = {each.get_title().split()[0].strip(","): each for each in figures[0].axes}
     eye = abs(np.array([line.get_ydata() for line in axes["Eye"].lines]))
     assert abs(eye.min(axis=0)[8:25].argmax() - 8) <= 1
@@ -127,7 +127,8 @@ def test_short_bursts_with_clock_and_carrier_errors(modulation, es_n0_db, preamb
         offset=0.05,
     )
     assert (
-        sent.received(demodulate(capture_of(sent), 1200, carrier=1500, modulation=modulation).symbols) >= 19
+        sent.received(demodulate(capture_of(sent), 1200, carrier_hz=1500, modulation=modulation).symbols)
+        >= 19
     )
 
 
@@ -166,7 +167,7 @@ def test_any_level(scale):
 def test_a_burst_50_db_under_the_one_before():
     weak = replace(SENT, gap=500, seed=1)
     x = np.concatenate([300 * SENT.samples(8000, 1200), weak.samples(8000, 1200)])
-    symbols = demodulate(Capture.of(x, sample_rate=8000), 1200, carrier=0).symbols
+    symbols = demodulate(Capture.of(x, sample_rate=8000), 1200, carrier_hz=0).symbols
     assert SENT.received(symbols) == weak.received(symbols) == 1
 
 
@@ -226,7 +227,7 @@ def test_conjugate_mirrors_the_carrier_of_a_complex_recording_only(real):
 def test_the_last_symbol_of_a_recording_comes_out():
     sent = replace(SENT, es_n0_db=30)
     x = sent.samples(4800, 1200)[: -15 * 4]  # up to just past the payload
-    assert sent.received(demodulate(Capture.of(x, sample_rate=4800), 1200, carrier=0).symbols) == 1
+    assert sent.received(demodulate(Capture.of(x, sample_rate=4800), 1200, carrier_hz=0).symbols) == 1
 
 
 def test_noise_alone_is_reported_and_not_refused(tmp_path):
@@ -241,7 +242,7 @@ def test_noise_alone_is_reported_and_not_refused(tmp_path):
 @pytest.mark.parametrize("baud", [1200, 600, 1100, 2400, 4800])
 def test_a_wrong_baud_rate_is_no_lock(modulation, baud):
     capture = capture_of(replace(SENT, modulation=modulation, payload=900), rate=9600)
-    summary = demodulate(capture, baud, carrier=1500, modulation=modulation).summary()
+    summary = demodulate(capture, baud, carrier_hz=1500, modulation=modulation).summary()
     if baud == 1200:
         assert summary["locked_symbols"] > 900 and not capture.notes
     else:
@@ -327,3 +328,7 @@ def test_the_recording_is_never_written_over(cli, wav, flags):
 def test_silence_is_refused(cli, flags):
     soundfile.write("quiet.wav", np.zeros(5000), 8000)
     assert cli(f"demod quiet.wav --baud 1200 --output y.npy {flags}").refused("all zero")
+
+
+def test_a_path_is_a_capture(wav):
+    assert SENT.received(demodulate(str(wav), 1200, carrier_hz=1500).symbols) == 1

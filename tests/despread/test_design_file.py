@@ -122,3 +122,23 @@ def test_a_chain_s_design_file(tmp_path):
     chain = Chain(AllLag(code="barker:7", width=4, readout="parallel"), AllLag(code="bits:10", width=7))
     save_design(chain, tmp_path / "d.toml")
     assert load_design(tmp_path / "d.toml") == chain
+
+
+@pytest.mark.parametrize(
+    ("core", "flags", "fix"),
+    [
+        ("cic --order 3 --rate 64 --width 1", "--lanes 16", "--combs auto"),
+        ("cic --order 3 --rate 64 --width 1", "--rate 4", "--combs auto"),
+        ("psk-receiver", "--lanes 8", "add --rate 8"),
+    ],
+)
+def test_a_stored_choice_that_flags_rule_out_is_named_with_its_fix(cli, core, flags, fix):
+    assert cli(f"info {core} --save d.toml").status == 0
+    outcome = cli(f"info --design d.toml {flags}")
+    assert outcome.refused("the design has", fix)
+    assert cli(f"info --design d.toml {flags} {outcome.err.partition('; add ')[2]}").status == 0
+
+
+def test_a_flag_that_is_wrong_by_itself_is_not_blamed_on_the_design(cli):
+    assert cli("info cic --order 3 --rate 64 --width 1 --save d.toml").status == 0
+    assert cli("info --design d.toml --order 99").refused("--order 99 is out of range")

@@ -10,5 +10,5 @@ def test_every_field_of_a_byte_wide_detector_is_shown(cli):
 
 
 def test_a_long_list_of_fields_says_where_the_rest_are(cli):
-    assert re.search(r"inverted1 .*\n \.\.\. +39 more +see --json\n data15 ", cli(f"{DETECTOR} 16").out)
+    assert re.search(r"data2 .*\n \.\.\. +38 more; see --json\n data15 ", cli(f"{DETECTOR} 16").out)
     assert len(cli(f"{DETECTOR} 16 --json").json["output"]["fields"]) == 48

@@ -11,8 +11,7 @@ def test_the_decimators_claims_hold():
 
 @pytest.mark.full
 def test_every_claim_holds(tmp_path):
-    *results, cells = reproduce("timing", tmp_path)
-    claims = [result for result in results if isinstance(result, Claim)]
+    claims, (*_, cells) = reproduce("timing", folder=tmp_path)
     assert len(claims) == 15 and [claim for claim in claims if claim.holds is not True] == []
     assert cells.rows[-1][1] == 2321 and all(row[2] for row in cells.rows)
     assert len(list(tmp_path.glob("*.png"))) == 4

@@ -55,7 +55,7 @@ def test_the_first_line_is_a_core_that_the_commands_take(cli):
 )
 @settings(max_examples=40)
 def test_a_plan_meets_its_limits_with_the_least_order(band, rejection, droop, speed, width, bandpass):
-    limits = {"bandwidth": band * 1e6, "rejection": rejection, "droop": droop, "clock": 1e6 / speed}
+    limits = {"bandwidth": band * 1e6, "rejection": rejection, "droop": droop, "clock_hz": 1e6 / speed}
     try:
         result = plan(sample_rate=1e6, width=width, bandpass=bandpass, **limits)
     except InputError as error:
@@ -77,7 +77,7 @@ def test_noise_loss_agrees_with_the_thesis(factor):
 
 
 def test_noise_loss_predicts_a_modulator():
-    limits = {"sample_rate": 256, "bandwidth": 1, "rejection": 40, "width": 1, "clock": 64, "rate": 32}
+    limits = {"sample_rate": 256, "bandwidth": 1, "rejection": 40, "width": 1, "clock_hz": 64, "rate": 32}
     full, lower = (plan(**limits, modulator_order=2, noise_loss=loss) for loss in (1, 7))
     assert (full.core.first_order, lower.core.first_order) == (None, 2)
     x = np.random.default_rng(0).normal(0, 0.2, 300).repeat(1024).clip(-0.6, 0.6)
@@ -94,7 +94,7 @@ def test_noise_loss_predicts_a_modulator():
 
 
 def test_one_bit_of_unknown_shaping_keeps_the_full_order():
-    limits = {"sample_rate": 512, "bandwidth": 1, "rejection": 50, "clock": 64}
+    limits = {"sample_rate": 512, "bandwidth": 1, "rejection": 50, "clock_hz": 64}
     assert plan(**limits, width=1).core.first_order is None
     assert plan(**limits, width=8).core.first_order == 2
 

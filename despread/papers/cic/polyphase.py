@@ -28,7 +28,7 @@ def reproduce() -> Iterator[Claim]:
         yield Claim(f"components of order {order} for two phases", text, ours, ours == text)
 
     chip = plan(
-        sample_rate=100e6, bandwidth=100e6 / 512, rejection=50, width=1, clock=12.5e6, bandpass=True,
+        sample_rate=100e6, bandwidth=100e6 / 512, rejection=50, width=1, clock_hz=12.5e6, bandpass=True,
         modulator_order=2, noise_loss=6, snr=80,
     )  # fmt: skip
     core = chip.core

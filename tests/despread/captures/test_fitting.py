@@ -10,7 +10,7 @@ from despread.models.streams import Stream
 
 def fit(samples, width, scale=None, conjugate=False, **shape):
     capture = samples if isinstance(samples, Capture) else Capture.of(samples, conjugate=conjugate)
-    rows = np.concatenate(list(transfers(capture, Stream.of("x", width, **shape), scale, size=3)))
+    rows = np.concatenate(list(transfers(capture, Stream.of("x", width, **shape), scale)))
     return rows.tolist(), " / ".join(capture.notes)
 
 

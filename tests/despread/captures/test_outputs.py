@@ -18,7 +18,7 @@ SUFFIXES = [".npy", ".csv", ".f32", ".wav", ".sigmf-meta"]
 
 
 def write(path, rows=ROWS, stream=STREAM, rate=16000):
-    with open_output(path, stream, rate, 1e9) as output:
+    with open_output(path, stream, rate) as output:
         for block in np.split(rows, [0, 1, 8]):
             output.write(block)
     return " / ".join(output.notes)
@@ -37,9 +37,17 @@ def test_csv(tmp_path):
 
 
 def test_f32_says_when_it_rounds(tmp_path):
-    assert write(tmp_path / "y.f32") == ""
-    assert np.array_equal(np.fromfile(tmp_path / "y.f32", "<f4"), ROWS.ravel())
+    assert write(tmp_path / "y.cf32") == ""
+    assert np.array_equal(np.fromfile(tmp_path / "y.cf32", "<f4"), ROWS.ravel())
     assert "rounded" in write(tmp_path / "y.f32", np.array([[2**24 + 1]]), Stream.of("y", 30))
+
+
+def test_raw_floats_are_not_misread_by_their_suffix(tmp_path):
+    with pytest.raises(InputError, match=r"is real.*\.f32"):
+        write(tmp_path / "y.cf32", ROWS, Stream.of("y", 20, lanes=4))
+    assert not os.listdir(tmp_path)
+    assert write(tmp_path / "y.f32", ROWS, Stream.of("y", 20, lanes=4)) == ""
+    assert "--format cf32" in write(tmp_path / "y.f32")
 
 
 def test_sigmf(tmp_path):
@@ -47,14 +55,25 @@ def test_sigmf(tmp_path):
     recording = sigmf.fromfile(tmp_path / "y.sigmf-meta", autoscale=False)
     recording.validate()
     assert np.array_equal(recording.read_samples(), ROWS.reshape(-1, 2) @ [1, 1j])
-    assert (recording.sample_rate, recording.get_captures()[0]["core:frequency"]) == (16000, 1e9)
+    assert recording.sample_rate == 16000
 
 
-@pytest.mark.parametrize(("rows", "shift"), [(ROWS, -4), (ROWS >> 12, 8)])
-def test_wav_is_loud_enough_and_never_wraps(tmp_path, rows, shift):
-    assert f"2^{shift} " in write(tmp_path / "y.wav", rows)
+@pytest.mark.parametrize(
+    ("width", "values", "expected"),
+    [
+        (8, [-128, 3, 127], [-128, 3, 127]),
+        (16, [-32768, 32767], [-32768, 32767]),
+        (16, [-1, 2], [-1, 2]),
+        (20, [-(2**19), 2**19 - 1], [-32768, 32767]),
+        (20, [-32, 8, 24, 25], [-2, 0, 2, 2]),
+        (64, [-(2**63), 2**48, 2**63 - 1], [-32768, 1, 32767]),
+    ],
+)
+def test_a_wavs_level_depends_on_the_width_alone(tmp_path, width, values, expected):
+    notes = write(tmp_path / "y.wav", np.array(values)[:, None], Stream.of("y", width))
     samples, rate = soundfile.read(tmp_path / "y.wav", dtype="int16")
-    assert rate == 16000 and abs(samples - rows.reshape(-1, 2) * 2.0**shift).max() < 1
+    assert (rate, samples.tolist()) == (16000, expected)
+    assert f"2^{16 - width}," in notes if width > 16 else notes == ""
 
 
 def test_status_fields_are_no_part_of_a_signal(tmp_path):

@@ -11,10 +11,11 @@ import numpy as np
 import pytest
 import soundfile
 
+from despread import Cic, InputError
 from despread.captures import Capture, open_capture
-from despread.captures.simulation import simulate_capture
 from despread.commands import core_flags
 from despread.commands.capture_flags import hertz
+from despread.simulating import simulate_capture
 
 from forms import all_forms
 from support.ordeal import stimulus
@@ -56,7 +57,37 @@ def test_a_wav_file_keeps_its_pitch(cli):
     assert os.listdir() == ["x.wav"]
     assert cli(f"{CIC} --width 8 --lanes 8 --input x.wav --output y.wav --scale 1/256").status == 0
     samples, rate = soundfile.read("y.wav", dtype="int16")
-    assert rate == 12000 and np.array_equal(samples, cic(SAMPLES)[:, 0] * 16)
+    assert rate == 12000 and np.array_equal(samples, cic(SAMPLES)[:, 0])
+
+
+@pytest.mark.parametrize(("seconds", "samples"), [(0.08, 80), (0.0809, 80), (9, 392)])
+def test_seconds_takes_the_start_of_a_capture(cli, seconds, samples):
+    np.save("x.npy", SAMPLES)
+    flags = f"--width 8 --lanes 2 --input x.npy --skip 8 --seconds {seconds} --output y.npy"
+    assert cli(f"{CIC} {flags}").refused("--sample-rate")
+    assert cli(f"{CIC} {flags} --sample-rate 1k --json").json["inputs"] == samples // 2
+    assert np.array_equal(np.load("y.npy"), cic(SAMPLES[8 : 8 + samples]))
+
+
+@pytest.mark.parametrize("seconds", [None, 0.1])
+def test_a_path_is_a_capture_and_progress_is_in_shares(tmp_path, seconds):
+    soundfile.write(tmp_path / "x.wav", SAMPLES.astype(np.int16), 1000)
+    spec, shares = Cic(order=2, rate=4, width=8), []
+    simulate_capture(spec, tmp_path / "x.wav", tmp_path / "y.npy", seconds=seconds, progress=shares.append)
+    assert np.array_equal(np.load(tmp_path / "y.npy"), cic(SAMPLES[: 100 if seconds else None]))
+    assert sum(shares) == pytest.approx(1)
+    with pytest.raises(InputError, match=r"Capture\.of"):
+        simulate_capture(spec, SAMPLES, tmp_path / "y.npy")
+
+
+@pytest.mark.parametrize("length", [100, 101, 600_000])
+def test_activity_notes_what_it_did_to_the_samples_that_it_used(cli, length):
+    np.save("x.npy", np.ones(length, np.int8))
+    flags = "--order 1 --rate 2 --width 4 --scale 100 --samples 100 --input x.npy --json"
+    result = cli(f"activity cic {flags}").json
+    notes = " / ".join(result["notes"])
+    assert result["samples"] == 100 and "by 100" in notes and "clipped 100 of 100" in notes
+    assert ("only the first 100" in notes) == (length > 100)
 
 
 def test_an_rtl_sdr_recording(cli):

@@ -16,7 +16,7 @@ FLAGSHIPS = [pytest.param(form, marks=pytest.mark.full) for form in all_forms() 
 @pytest.mark.tool("iverilog")
 @pytest.mark.parametrize("form", [*WIDE, *FLAGSHIPS], ids=str)
 def test_x_on_idle_input_data_reaches_no_transfer(form, tmp_path):
-    export(form.spec, tmp_path, "dut")
+    export(form.spec, tmp_path, name="dut")
     bench, driven = re.subn(r": ~s_axis\w*_data;", ": 'bx;", (tmp_path / "dut_tb.v").read_text())
     # Idle output data may then be X as well.
     bench, checks = re.subn(r"if \(\^\{.*\} === 1'bx\)", "if (0)", bench)

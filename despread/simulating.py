@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
 
-from despread.captures.capture import Capture
-from despread.captures.fitting import Scale, transfers
-from despread.captures.outputs import open_output, refuse_to_replace
+from despread.captures import Capture, as_capture, open_output, refuse_to_replace, transfers
+from despread.captures.fitting import Scale, first_seconds
 from despread.models.checking import Mismatch
 from despread.models.spec import Spec
+from despread.models.streams import Ints
 from despread.sim.bench import Bench
 
 
@@ -29,30 +29,45 @@ class Summary:
 
 def simulate_capture(
     spec: Spec,
-    capture: Capture,
+    capture: Capture | str | os.PathLike[str],
     output: str | os.PathLike[str],
     backend: str = "model",
     *,
+    seconds: float | None = None,
     scale: Scale = None,
     vcd: str | os.PathLike[str] | None = None,
-    progress: Callable[[int], object] = lambda samples: None,
+    progress: Callable[[float], object] = lambda share: None,
 ) -> Summary:
-    """Write what the backend produces, even if it differs from the model. `scale` is as for `transfers`."""
+    """Write what the backend produces, even if it differs from the model.
+
+    `seconds` takes only the start of the capture. `scale` multiplies, rounds and clips its samples, and
+    "auto" brings their peak to full scale.
+    """
+    capture = as_capture(capture)
     refuse_to_replace(capture, output, vcd)
+    if seconds is not None:
+        capture = first_seconds(capture, spec.input, seconds)
     with open_output(output, spec.output, output_sample_rate(spec, capture.sample_rate, capture.ppm)) as file:
         blocks = transfers(capture, spec.input, scale)
         first = next(blocks)  # a wrong file is refused before a simulator is compiled
         with Bench(spec, backend, vcd=vcd) as bench:
-            step = bench.batch // spec.input.lanes
-            for block in chain([first], blocks):
-                for start in range(0, len(block), step):
-                    rows = block[start : start + step]
-                    file.write(bench.feed(rows))
-                    progress(rows.size // capture.columns)
+            for rows in batches(capture, chain([first], blocks), bench.batch // spec.input.lanes, progress):
+                file.write(bench.feed(rows))
             file.write(bench.finish())
         note_surprises(capture, bench.outputs)
     notes = capture.notes + file.notes
     return Summary(bench.inputs, bench.outputs, bench.cycles, bench.mismatches, bench.first_mismatch, notes)
+
+
+def batches(
+    capture: Capture, blocks: Iterable[Ints], step: int, progress: Callable[[float], object]
+) -> Iterator[Ints]:
+    """At most `step` transfers at a time. `progress` gets the share of each, if the length is known."""
+    for block in blocks:
+        for start in range(0, len(block), step):
+            yield (rows := block[start : start + step])
+            if capture.length:
+                progress(rows.size / (capture.columns * capture.length))
 
 
 def note_surprises(capture: Capture, outputs: int) -> None:

@@ -1,0 +1,188 @@
+"""The Python API is frozen. A change here, other than an addition, breaks users' code."""
+
+import inspect
+import re
+from pathlib import Path
+
+import pytest
+
+import despread
+from despread import (
+    Agc,
+    Bench,
+    Capture,
+    Chain,
+    Golay,
+    Ls,
+    Matched,
+    PskReceiver,
+    Satellite,
+    Spec,
+    Timing,
+    signals,
+)
+from despread.acquisition.search import Acquisition
+from despread.boards.folder import Build
+from despread.boards.host import Connection
+from despread.boards.report import Report
+from despread.demodulation.result import Demodulation
+from despread.models.checking import Mismatch
+from despread.models.plan import Plan
+from despread.models.spec import Model
+from despread.models.streams import Field, Stream
+from despread.papers import Claim, Reproduction, Table
+from despread.running import Run
+from despread.signals import Bursts, Modulator
+from despread.sim.activity import Activity
+from despread.sim.bench import Simulation
+from despread.simulating import Summary
+
+API = (Path(__file__).resolve().parents[1] / "docs/api.md").read_text(encoding="utf-8")
+
+CALLED = """
+Bench(spec, backend='model', *, traffic=Traffic(gaps=0.0, stalls=0.0, longest=4, seed=0), vcd=None)
+Microphones(*, clock_pin, data_pins, clock_hz=3072000, i2s_pins=())
+SampledIf(*, clock_pin, data_pins, clock_hz)
+Satellite(prn, doppler_hz, code_phase_chips, cn0_dbhz)
+Traffic(gaps=0.0, stalls=0.0, longest=4, seed=0)
+acquire(capture, *, prns=range(1, 33), doppler=(-5000, 5000), ms=20, false_alarm=0.001, backend='model',
+    plot=None, progress=...)
+activity(spec, samples, *, divided_clock=False)
+build(spec)
+build_bitstream(spec, board, folder, *, clock_hz=None, link=True, link_baud=None, link_pins=(), replay=None,
+    live=None, seed=1)
+chips(code)
+connect(folder, port=None)
+demodulate(capture, baud, *, carrier_hz=None, receiver=None, backend='model', output=None, plot=None,
+    progress=..., **options)
+export(spec, folder, *, name=None)
+load_design(path)
+open_capture(path, *, format=None, sample_rate=None, if_hz=None, skip=0, conjugate=False, swap_iq=False,
+    ppm=0.0, channel=None)
+plan(*, sample_rate, bandwidth, rejection, width, droop=3.0, rate=None, clock_hz=None, bandpass=False,
+    modulator_order=None, noise_loss=1.0, snr=None)
+program(folder)
+record_live(folder, output, *, port, seconds)
+report(spec, device='hx8k', *, seeds=3, back_pressure=False)
+reproduce(paper, *, folder=None)
+run_capture(folder, capture, output, *, port=None, live=False, seconds=None, scale=None, progress=...)
+run_self_test(folder, *, port=None)
+save_design(spec, path)
+simulate(spec, samples, backend='model', *, traffic=Traffic(gaps=0.0, stalls=0.0, longest=4, seed=0),
+    vcd=None)
+simulate_capture(spec, capture, output, backend='model', *, seconds=None, scale=None, vcd=None,
+    progress=...)
+verilog(spec, name=None, *, divided_clock=False)
+signals.Bursts(*, count=1, modulation='bpsk', gap=500, preamble=100, payload=400, es_n0_db=15.0,
+    roll_off=0.5, clock_error=0.0, offset=0.0, seed=0)
+signals.Modulator(*, loop='conventional', order=2, mismatch=0.0, skew=0.0, leak=0.0)
+signals.add_noise(x, es_n0_db, samples_per_symbol, seed=0)
+signals.gps_signal(satellites, sample_rate, ms, *, if_hz=0.0, noise=True, seed=0)
+signals.mer_db(received, sent)
+signals.pulse_shape(symbols, samples_per_symbol, *, roll_off=0.35, delay=0.0, clock_error=0.0)
+signals.quantize(samples, width, rms)
+signals.random_symbols(count, modulation='bpsk', seed=0)
+"""
+OTHER_NAMES = """
+Agc AllLag BuildError Capture Carrier Chain Cic CicInterpolator Ddc DespreadError Golay GpsAcquire
+InputError LinkError Ls Matched MismatchError Multiplexed PskReceiver RetimingCic Spec Timing signals
+"""
+
+# In the order of the table in api.md.
+MEMBERS = [
+    (
+        [Spec],
+        "name preset(name, **changes) model(samples) start() input output controls latency interval "
+        "samples_per_clock parameters info() plot(figure)",
+    ),
+    ([Matched, Golay, Ls], "length threshold_for(false_alarm)"),
+    ([Timing], "gain"),
+    ([Agc], "gain_of(code)"),
+    ([Chain, PskReceiver], "stages"),
+    ([Stream], "fields offsets width"),
+    ([Field], "name width signed"),
+    ([Model], "feed(samples) control(name, values)"),
+    (
+        [Capture],
+        "of(samples, **options) sample_rate center_frequency complex length blocks() read(count) notes",
+    ),
+    ([Bench], "feed(samples) control(name, values) reset(after) finish() check() mismatches first_mismatch"),
+    (
+        [Connection],
+        "feed(samples) control(name, values) reset() finish() check() mismatches first_mismatch self_test()",
+    ),
+    ([Mismatch], "field expected got cycle transfer"),
+    ([Simulation], "outputs inputs cycles"),
+    ([Summary], "inputs outputs cycles mismatches first_mismatch notes"),
+    ([Run], "target self_test inputs outputs mismatches first_mismatch overruns retries notes"),
+    (
+        [Plan],
+        "core options output_rate_hz clock_hz alias_rejection_db droop_db noise_loss_db "
+        "first_stage_rejection_db components first_stage_bits integrator_bits output_bits",
+    ),
+    (
+        [Report],
+        "device logic_cells luts flip_flops block_rams dsps fmax_mhz routed_mhz samples_per_clock "
+        "msps score critical_path",
+    ),
+    (
+        [Activity],
+        "samples luts flip_flops block_rams net_toggles clock_toggles total_toggles gated_clock_toggles",
+    ),
+    ([Build], "board device bitstream clock_mhz fmax_mhz msps resources link_baud sample_rate"),
+    ([Acquisition], "satellites cycles ms"),
+    ([Satellite], "prn doppler_hz code_phase_chips cn0_dbhz"),
+    ([Demodulation], "symbols lock carrier_hz offset_hz mer_db"),
+    ([Reproduction], "claims tables"),
+    ([Claim], "what paper ours holds"),
+    ([Table], "title headings rows"),
+    ([Modulator], "modulate(signal)"),
+    ([Bursts], "samples(sample_rate, baud, carrier) received(symbols)"),
+]
+
+
+def signature(function):
+    """Its parameters with their kinds and defaults. A default that is a function shows as `...`."""
+    plain = [
+        each.replace(annotation=each.empty, default=... if inspect.isfunction(each.default) else each.default)
+        for each in inspect.signature(function).parameters.values()
+    ]
+    return str(inspect.Signature(plain)).replace("Ellipsis", "...")
+
+
+def members(text):
+    return re.findall(r"\w+(?:\([^)]*\))?", text)
+
+
+def public():
+    return {name: getattr(despread, name) for name in despread.__all__} | {
+        f"signals.{name}": getattr(signals, name) for name in signals.__all__
+    }
+
+
+def test_the_names_and_signatures_are_those_of_the_release():
+    called = dict(re.findall(r"(?m)^([\w.]+)(\(.*)", CALLED.replace("\n    ", " ")))
+    assert sorted(public()) == sorted([*called, *OTHER_NAMES.split()])
+    assert {name: signature(each) for name, each in public().items() if name in called} == called
+
+
+@pytest.mark.parametrize(
+    ("kind", "text"),
+    [pytest.param(kind, text, id=kind.__name__) for kinds, text in MEMBERS for kind in kinds],
+)
+def test_the_members_are_there(kind, text):
+    bases = [base for base in kind.__mro__ if base.__module__.startswith("despread")]
+    declared = {name for base in bases for name in vars(base).get("__annotations__", ())}
+    assigned = set(re.findall(r"self\.(\w+)(?:: [^=\n]+)? = ", "".join(map(inspect.getsource, bases))))
+    for member in members(text):
+        name, call, parameters = member.partition("(")
+        assert hasattr(kind, name) or name in declared | assigned, member
+        if call:
+            found = [each for each in inspect.signature(getattr(kind, name)).parameters if each != "self"]
+            assert found == re.findall(r"\w+", parameters), member
+
+
+def test_the_manual_lists_exactly_those_members():
+    table = API.partition("\n## Members\n")[2].partition("\n## ")[0]
+    listed = [re.findall(r"`([^`]+)`", cell) for cell in re.findall(r"(?m)^\| .* \| (`.*) \|$", table)]
+    assert listed == [members(text) for _, text in MEMBERS]
