@@ -24,11 +24,11 @@ RUN_ELSEWHERE = {
     "make test": ".ci/run",
     "pip install .": "tests/test_install.py",
     "despread build psk-receiver --board icebreaker --output out$": "docs/demod.md",
-    "despread reproduce all-lag": "tests/despread/test_reproduce_all_lag.py",
+    "despread reproduce all-lag": "tests/despread/papers/test_all_lag.py",
     "despread reproduce cic": "tests/despread/test_paper_cic.py",
     "despread reproduce ls": "tests/despread/test_ranging.py",
-    "despread reproduce multiplexed": "tests/despread/test_multiplexed_results.py",
-    "despread reproduce timing": "tests/despread/test_paper_timing.py",
+    "despread reproduce multiplexed": "tests/despread/papers/test_multiplexed.py",
+    "despread reproduce timing": "tests/despread/papers/test_timing.py",
 }
 
 # Commands that would take minutes or hours as they stand, and the flags that are added to make them do less.

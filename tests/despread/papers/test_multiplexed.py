@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-EXAMPLE = Path(__file__).parents[2] / "examples" / "ccsds_marker.py"
+EXAMPLE = Path(__file__).parents[3] / "examples" / "ccsds_marker.py"
 
 
 @pytest.mark.parametrize("backend", ["model", pytest.param("compiled", marks=pytest.mark.full)])
