@@ -1,20 +1,16 @@
-"""A scheduled network, register by register.
-
-No data register has a reset. A delay line is emptied by the first sample that passes after a reset, which
-loads zeros into all of it; the register behind a RAM goes on loading zeros until the RAM has filled.
-"""
+"""A scheduled network, register by register."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import nullcontext
 from typing import Any, NamedTuple
 
-from amaranth import Cat, Module, Mux, Signal, Value, signed
+from amaranth import Cat, Module, Signal, Value, signed
 
 from despread.hdl.arithmetic import delayed_flag, level
 from despread.hdl.memory import block_ram
 from despread.hdl.network.ring import addresses
+from despread.hdl.network.steps import steps
 from despread.hdl.pipeline import Pipeline, fields_of, implements
 from despread.hdl.scaling import scaled
 from despread.models.network.filter import Filter
@@ -34,7 +30,7 @@ class FilterPipeline(Pipeline[Filter]):
             scaled(m, _shifted(datapath.value(word), term.gain), scaling)
             for word, term in zip(schedule.outputs, schedule.network.outputs, strict=True)
         ]
-        self.emit(m, delayed_flag(m, datapath.valid[-1], scaling.latency), results)
+        self.emit(m, delayed_flag(m, datapath.valid, scaling.latency), results)
         return m
 
 
@@ -53,13 +49,7 @@ class _Datapath:
         self._polarity = Polarity(schedule)
         self._registers: dict[Word, _Register] = {}
         self._twins: dict[Word, _Register] = {}
-        # valid[l]: level l holds a sample. begun[l]: it does, or has since reset.
-        self.valid, self._begun = [valid], [valid]
-        for index in range(1, schedule.latency + 1):
-            begun = Signal(name=f"begun{index}")
-            m.d.sync += begun.eq(begun | self.valid[-1])
-            self._begun.append(begun)
-            self.valid.append(delayed_flag(m, self.valid[-1], name=f"valid{index}"))
+        self._steps, self.valid = steps(m, valid, schedule.latency)
         # Words that an adder of their own level reads, before they move: the links of a transposed filter.
         self._links = {
             word
@@ -67,8 +57,7 @@ class _Datapath:
             for word in pair
             if word.level == schedule.levels[node]
         }
-        self._transposed = {word.level for word in self._links}
-        self._lengths = [max(taps) for taps in schedule.taps]
+        self._ends = [(min(taps), max(taps)) for taps in schedule.taps]
 
         passes = {(each.node, each.start): each.length for ram in schedule.rams for each in ram.passes}
         twinned = {word for _, word in self._polarity.twins}
@@ -77,22 +66,22 @@ class _Datapath:
             if word in twinned:
                 self._twins[word] = self._declare(word, not self._polarity.inverted(word), "_twin")
         from_ram = {word: value for ram in schedule.rams for word, value in self._memory(ram)}
-        self._load(
-            {word: from_ram[word] if word in from_ram else self._next(word) for word in self._registers}
-        )
+        for word in self._registers:
+            self._load(word, from_ram[word] if word in from_ram else self._next(word))
 
     def value(self, word: Word) -> Value:
         return self._registers[word].value
 
     def _words(self, passes: dict[tuple[int, int], int]) -> Iterator[Word]:
         for node, (taps, home) in enumerate(zip(self._schedule.taps, self._schedule.levels, strict=True)):
-            delay = 0
-            while delay <= self._lengths[node]:
+            delay, last = self._ends[node]
+            while delay <= last:
                 yield from (Word(node, delay, at) for at in range(home, taps.get(delay, home) + 1))
                 delay += passes.get((node, delay), 1)
 
     def _declare(self, word: Word, inverted: bool, suffix: str) -> _Register:
-        name = f"node{word.node}" + (f"_z{word.delay}" if word.delay else "")
+        place = word.delay - self._ends[word.node][0]
+        name = f"node{word.node}" + (f"_z{place}" if place else "")
         if word.level > self._schedule.levels[word.node]:
             name += f"_at{word.level}"
         stored = Signal(signed(self._schedule.widths[word.node]), name=name + suffix, reset_less=True)
@@ -103,9 +92,8 @@ class _Datapath:
         schedule = self._schedule
         if word.level > schedule.levels[word.node]:
             return self.value(word._replace(level=word.level - 1))
-        if word.delay:
-            newer = self.value(word._replace(delay=word.delay - 1))
-            return newer if word.level in self._transposed else _masked(newer, self._begun[word.level])
+        if word.delay > self._ends[word.node][0]:
+            return self.value(word._replace(delay=word.delay - 1))
         node = schedule.network.nodes[word.node]
         if isinstance(node, Source):
             return self._inputs[node.column]
@@ -122,15 +110,16 @@ class _Datapath:
     def _memory(self, ram: Ram) -> Iterator[tuple[Word, Value]]:
         """Build one RAM, and give what the register behind each of its passes loads."""
         m, home = self._m, self._schedule.levels[ram.passes[0].node]
-        step = self.valid[home - 1]
+        step = self._steps[home]
         read_address, write_address, filled = addresses(m, ram.span - 1, step)
         memory = block_ram(m, ram.width, 1 << len(read_address))
         write, read = memory.write_port(), memory.read_port()
+        # Between steps the same word is written again, which spares the write enable and its inverter.
         m.d.comb += [
             write.addr.eq(write_address),
-            write.en.eq(step),
+            write.en.eq(1),
             read.addr.eq(read_address),
-            read.en.eq(step),
+            read.en.eq(step.enable),
         ]
         offset, written = 0, []
         for each in ram.passes:
@@ -144,26 +133,15 @@ class _Datapath:
             offset += each.width
         m.d.comb += write.data.eq(Cat(written))
 
-    def _load(self, values: dict[Word, Value]) -> None:
-        """Clock every register. Only those that must keep a value until the next sample have an enable."""
-        groups: dict[int | None, list[Any]] = {}
-        for word, value in values.items():
-            keeps = word in self._links or (
-                word.level == self._schedule.levels[word.node] and word.delay < self._lengths[word.node]
-            )
-            if word.level in self._transposed and word.level == self._schedule.levels[word.node]:
-                # An adder reads these as the first sample passes, so they are held at zero until it is due.
-                value = Mux(self._begun[word.level - 1], value, 0)
-            for each in filter(None, (self._registers[word], self._twins.get(word))):
-                statement = each.stored.eq(~value if each.inverted else value)
-                groups.setdefault(word.level if keeps else None, []).append(statement)
-        for home, statements in groups.items():
-            with self._m.If(self._enable(home)) if home else nullcontext():
-                self._m.d.sync += statements
-
-    def _enable(self, home: int) -> Value:
-        step = self.valid[home - 1]
-        return step | ~self._begun[home - 1] if home in self._transposed else step
+    def _load(self, word: Word, value: Value) -> None:
+        """Only a register that must keep its value until the next sample has an enable."""
+        in_line = word.level == self._schedule.levels[word.node] and word.delay >= 0
+        keeps = in_line and (word in self._links or word.delay < self._ends[word.node][1])
+        for stored, inverted in filter(None, (self._registers[word], self._twins.get(word))):
+            if keeps:
+                self._steps[word.level].load(self._m, stored, ~value if inverted else value, -inverted)
+            else:
+                self._m.d.sync += stored.eq(~value if inverted else value)
 
 
 def _masked(value: Value, keep: Value) -> Value:

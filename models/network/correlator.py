@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, Literal
@@ -17,6 +17,7 @@ from despread.models.codes.correlation import aperiodic
 from despread.models.errors import InputError
 from despread.models.network.filter import Filter
 from despread.models.network.graph import Gain, Network, boxcar
+from despread.models.network.lifting import lifted
 from despread.models.network.polarity import Polarity
 from despread.models.network.schedule import Schedule
 from despread.models.options import option
@@ -117,6 +118,8 @@ class Correlator(Composite, Scaled):
         for ram_cost in _RAM_COSTS if self.ram_cost is None else (self.ram_cost,):
             schedules = ((settled, Schedule(network, self.width, ram_cost)) for settled, network in designs)
             settled, schedule = min(schedules, key=lambda design: _cost(design[1]))
+            if self.sharing:
+                schedule = min(schedule, replace(schedule, network=lifted(schedule)), key=_cost)
             if schedule.block_rams <= _CHEAP_RAMS:
                 break
         return {**settled, "ram_cost": ram_cost}, schedule

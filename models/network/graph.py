@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +42,13 @@ class Sum(NamedTuple):
     right: Term
     transposed: bool = False
 
+    @property
+    def terms(self) -> tuple[Term, Term]:
+        return self.left, self.right
+
+    def mapped(self, change: Callable[[Term], Term]) -> Sum:
+        return Sum(change(self.left), change(self.right), self.transposed)
+
 
 class Gain(NamedTuple):
     """The totals of an impulse response's positive taps and of its negative taps, both as magnitudes."""
@@ -75,9 +83,18 @@ class Network:
     gains: tuple[Gain, ...]
     outputs: tuple[Term, ...]
 
+    @cached_property
+    def sums(self) -> dict[int, Sum]:
+        return {index: node for index, node in enumerate(self.nodes) if isinstance(node, Sum)}
+
     @property
     def adders(self) -> int:
-        return sum(isinstance(node, Sum) for node in self.nodes)
+        return len(self.sums)
+
+    def reordered(self, order: Sequence[int]) -> Network:
+        """The same network, with these nodes in this order."""
+        nodes, outputs = _renumbered(self.nodes, self.outputs, order)
+        return Network(nodes, tuple(self.gains[old] for old in order), outputs)
 
     def stretched(self, factor: int) -> Network:
         """H(z^factor): every delay is `factor` times as long."""
@@ -85,10 +102,7 @@ class Network:
         def stretch(term: Term) -> Term:
             return term._replace(delay=term.delay * factor)
 
-        nodes = tuple(
-            Sum(stretch(node.left), stretch(node.right), node.transposed) if isinstance(node, Sum) else node
-            for node in self.nodes
-        )
+        nodes = tuple(node.mapped(stretch) if isinstance(node, Sum) else node for node in self.nodes)
         return Network(nodes, self.gains, tuple(map(stretch, self.outputs)))
 
     def then(self, second: Network) -> Network:
@@ -102,7 +116,7 @@ class Network:
                     copies.append(output)
                     continue
                 copies.append(Term(len(nodes)))
-                nodes.append(Sum(_moved(node.left, copies), _moved(node.right, copies), node.transposed))
+                nodes.append(node.mapped(partial(_moved, places=copies)))
                 gains.append(gain.after(before))
             outputs += [_moved(term, copies) for term in second.outputs]
         return Network(tuple(nodes), tuple(gains), tuple(outputs))
@@ -119,7 +133,7 @@ class Network:
 
         columns = [(lane, part) for lane in range(lanes) for part in range(parts)]
         nodes = tuple(
-            Sum(copy(node.left, lane, part), copy(node.right, lane, part), node.transposed)
+            node.mapped(partial(copy, lane=lane, part=part))
             if isinstance(node, Sum)
             else Source(lane * parts + part)
             for node in self.nodes
@@ -134,6 +148,14 @@ class Network:
 def _moved(term: Term, places: Sequence[Term] | dict[int, Term]) -> Term:
     """The term, once its node has been replaced by `places[node]`."""
     return places[term.node].delayed(term.delay).times(term.gain)
+
+
+def _renumbered(
+    nodes: Sequence[Source | Sum], outputs: Sequence[Term], order: Sequence[int]
+) -> tuple[tuple[Source | Sum, ...], tuple[Term, ...]]:
+    move = partial(_moved, places={old: Term(new) for new, old in enumerate(order)})
+    kept = tuple(node.mapped(move) if isinstance(node := nodes[old], Sum) else node for old in order)
+    return kept, tuple(map(move, outputs))
 
 
 class TooLargeError(Exception):
@@ -189,14 +211,8 @@ class Builder:
         for index in reversed(range(len(self._nodes))):
             if index in needed and isinstance(node := self._nodes[index], Sum):
                 needed.update((node.left.node, node.right.node))
-        places = {old: Term(new) for new, old in enumerate(sorted(needed))}
-        nodes = tuple(
-            Sum(_moved(node.left, places), _moved(node.right, places), node.transposed)
-            if isinstance(node := self._nodes[old], Sum)
-            else node
-            for old in places
-        )
-        return Network(nodes, _gains(nodes), tuple(_moved(term, places) for term in ends))
+        nodes, terms = _renumbered(self._nodes, ends, sorted(needed))
+        return Network(nodes, _gains(nodes), terms)
 
     def _append(self, a: Term, b: Term, transposed: bool) -> Term:
         if self._most_adders is not None and len(self._nodes) > self._most_adders:
@@ -224,17 +240,14 @@ class Builder:
 def _gains(nodes: Sequence[Source | Sum]) -> tuple[Gain, ...]:
     """Each node's gain, from its impulse response, so that taps which cancel cost no width."""
     last_use = {
-        term.node: index
-        for index, node in enumerate(nodes)
-        if isinstance(node, Sum)
-        for term in (node.left, node.right)
+        term.node: index for index, node in enumerate(nodes) if isinstance(node, Sum) for term in node.terms
     }
     responses: dict[int, tuple[int, Ints]] = {}  # the first tap's delay, and the taps
     gains = []
     for index, node in enumerate(nodes):
         start, taps = 0, np.ones(1, np.int64)
         if isinstance(node, Sum):
-            terms = (node.left, node.right)
+            terms = node.terms
             parts = [(responses[t.node][0] + t.delay, responses[t.node][1] * t.gain) for t in terms]
             start = min(first for first, _ in parts)
             taps = np.zeros(max(first + len(part) for first, part in parts) - start, np.int64)

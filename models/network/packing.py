@@ -76,7 +76,7 @@ def pack(stretches: Sequence[Stretch], ram_cost: int) -> list[Ram]:
 def price(span: int, width: int, ram_cost: int) -> int:
     """A memory in logic cells: its blocks, the register behind it, and its address ring."""
     bits = _address_bits(span)
-    return _blocks(span, width) * ram_cost + width + bits + (3 if span == 1 << bits else 7)
+    return _blocks(span, width) * ram_cost + width + bits + 3
 
 
 def _address_bits(span: int) -> int:

@@ -8,7 +8,7 @@ from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
-from despread.models.network.graph import Network, Source, Sum, Term
+from despread.models.network.graph import Network, Source, Term
 from despread.models.network.packing import Ram, Stretch, pack, price
 
 
@@ -25,7 +25,8 @@ class Schedule:
     """Where and when each value of a network is held.
 
     A node's own register and its delay line share a level and move when a sample enters that level. Copies
-    at later levels carry a word on to an adder or an output further down.
+    at later levels carry a word on to an adder or an output further down. Level 1 has only the input
+    registers. An input's delay line is at level 2, to which its register is the word with delay -1.
     """
 
     network: Network
@@ -38,15 +39,12 @@ class Schedule:
 
     @cached_property
     def levels(self) -> tuple[int, ...]:
-        levels: list[int] = []
-        for node in self.network.nodes:
-            if isinstance(node, Source):
-                levels.append(1)
-            else:
-                ready = (
-                    levels[t.node] + (not (node.transposed and t.delay)) for t in (node.left, node.right)
-                )
-                levels.append(max(2, *ready))
+        levels, sums = [2] * len(self.network.nodes), self.network.sums
+        for index, node in sums.items():
+            levels[index] = max(
+                levels[term.node] + (term.node in sums and not (node.transposed and term.delay))
+                for term in node.terms
+            )
         return tuple(levels)
 
     @cached_property
@@ -57,9 +55,8 @@ class Schedule:
     def operands(self) -> dict[int, tuple[Word, Word]]:
         """The two registers that each sum adds."""
         return {
-            index: (self._operand(node.left, level), self._operand(node.right, level))
-            for index, (node, level) in enumerate(zip(self.network.nodes, self.levels, strict=True))
-            if isinstance(node, Sum)
+            index: (self._operand(left, self.levels[index]), self._operand(right, self.levels[index]))
+            for index, (left, right, _) in self.network.sums.items()
         }
 
     @cached_property
@@ -69,7 +66,10 @@ class Schedule:
     @cached_property
     def taps(self) -> tuple[dict[int, int], ...]:
         """For each node, the delays that are read, each with the last level that reads it."""
-        taps: list[dict[int, int]] = [{0: level} for level in self.levels]
+        taps: list[dict[int, int]] = [
+            {-isinstance(node, Source): level}
+            for node, level in zip(self.network.nodes, self.levels, strict=True)
+        ]
         for node, delay, level in (*self.outputs, *(w for pair in self.operands.values() for w in pair)):
             taps[node][delay] = max(level, taps[node].get(delay, 0))
         return tuple(taps)
@@ -85,8 +85,7 @@ class Schedule:
     @cached_property
     def _depths(self) -> dict[int, int]:
         """Each node's longest delay."""
-        sums = (node for node in self.network.nodes if isinstance(node, Sum))
-        terms = (*self.network.outputs, *(term for node in sums for term in (node.left, node.right)))
+        terms = (*self.network.outputs, *(term for node in self.network.sums.values() for term in node.terms))
         return {term.node: term.delay for term in sorted(terms)}
 
     @property
@@ -106,7 +105,7 @@ class Schedule:
     def cells(self) -> int:
         """About how many logic cells the registers, with their adders, and the RAMs' addresses take."""
         registers = sum(
-            width * (1 + max(taps) + sum(last - level for last in taps.values()))
+            width * (1 + max(taps) - min(taps) + sum(last - level for last in taps.values()))
             for taps, width, level in zip(self.taps, self.widths, self.levels, strict=True)
         )
         saved = sum(ram.span * ram.width - price(ram.span, ram.width, 0) for ram in self.rams)

@@ -109,18 +109,32 @@ def test_the_papers_velsc():
     check(Ls(code="ls:4,256,255,3", width=4, method="velsc"), [chips("ls:4,256,255,3")])
 
 
-@pytest.mark.parametrize("span", [4, 5, 8, 9, 17, 31, 33, 41])
+@pytest.mark.parametrize("span", [4, 5, 6, 7, 8, 9, 17, 31, 33, 41])
 def test_a_block_ram_delays_by_any_length(span):
-    spec = Golay(delays=(span,), width=8, ram_cost=0)
+    spec = Golay(delays=(span,), width=8, ram_cost=0, sharing=False)
     assert [ram.span for ram in spec.stages[0].schedule.rams] == [span]
     check(spec, [spec.pair.a, spec.pair.b])
+
+
+@pytest.mark.parametrize("before", range(12))
+def test_a_reset_at_any_moment_empties_every_level(before):
+    """With no gaps, so that the first sample is right behind the step that clears."""
+    spec = Golay(delays=(1, 8, 2, 4), width=4)
+    samples = np.random.default_rng(before).integers(-8, 8, 80)
+    with Bench(spec, "amaranth") as bench:
+        for part in (samples[:40], samples[:before]):
+            bench.feed(part)
+            bench.reset()
+        outputs = np.concatenate([bench.feed(samples[40:]), bench.finish()])
+    bench.check()
+    assert np.array_equal(outputs, expected(spec, samples[40:], [spec.pair.a, spec.pair.b]))
 
 
 def test_there_is_an_address_ring_for_every_span():
     for period in range(MIN_SPAN - 1, MAX_SPAN):
         states = ring(period).states
         assert len(states) == len(set(states)) == period
-        assert max(states) < max(256, 1 << period.bit_length())
+        assert max(states) < 1 << period.bit_length()
 
 
 @pytest.mark.full
@@ -151,7 +165,7 @@ def test_the_longest_golay_pair_elaborates():
 @pytest.mark.full
 @pytest.mark.parametrize(
     ("spec", "cells"),
-    [(Golay(code="80211ad:a128", width=4), 330), (Ls(code="ls:4,256,255,0", width=4, method="velsc"), 475)],
+    [(Golay(code="80211ad:a128", width=4), 305), (Ls(code="ls:4,256,255,0", width=4, method="velsc"), 435)],
     ids=["golay", "ls"],
 )
 def test_subtraction_takes_no_inverters_and_the_datasheet_counts_the_rams(spec, cells):

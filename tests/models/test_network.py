@@ -5,13 +5,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from despread.models.codes import chips, ls_code
+from despread.models.codes import GolayPair, chips, ls_code
 from despread.models.golay import Golay
 from despread.models.ls import Ls
 from despread.models.matched import Matched
 from despread.models.network import forms
-from despread.models.network.graph import Gain, Source, boxcar
+from despread.models.network.graph import Builder, Gain, Source, boxcar
+from despread.models.network.lifting import lifted
 from despread.models.network.packing import MAX_SPAN, MIN_SPAN, Stretch, pack
+from despread.models.network.polarity import Polarity
+from despread.models.network.schedule import Schedule
 
 from support.correlators import expected, worst_case
 
@@ -70,6 +73,17 @@ def test_each_stage_is_only_as_wide_as_it_must_be(spec):
         top, bottom = np.where(taps > 0, high, low) @ taps, np.where(taps > 0, low, high) @ taps
         assert -(1 << width - 1) <= bottom <= top < 1 << width - 1
         assert bottom < -(1 << width - 2) or top >= 1 << width - 2
+
+
+@pytest.mark.parametrize("weights", [(1, 1, 1, 1), (-1, 1, -1, -1), (1, -1, -1, 1)])
+@pytest.mark.parametrize("reverse", [False, True])
+def test_lifting_keeps_the_response_and_the_latency_and_spares_registers(weights, reverse):
+    net = Builder(share=True)
+    plain = Schedule(net.finish(forms.efficient(net, GolayPair((1, 4, 2, 8), weights, reverse))), 4, 1000)
+    lean = Schedule(lifted(plain), 4, 1000)
+    assert np.array_equal(responses(lean.network, 16)[1], responses(plain.network, 16)[1])
+    assert (lean.latency, lean.network.adders) == (plain.latency, plain.network.adders)
+    assert lean.cells + Polarity(lean).cells <= plain.cells + Polarity(plain).cells - (5 + 6 + 7)
 
 
 def test_one_bit_sums_have_a_bit_for_their_positive_end():
