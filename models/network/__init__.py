@@ -1,6 +1,6 @@
 """Fixed filters as networks of sums and delays: what `matched`, `golay` and `ls` are made of.
 
 `graph` describes a network, `schedule` pipelines it, `packing` puts its long delays into block RAM,
-`polarity` spares its inverters and `lifting` some of its registers. `forms` has the block diagrams, and
-`correlator` the spec of all three.
+`polarity` spares its inverters and `lifting` some of its registers. `forms` has the block diagrams,
+`detection` the thresholds, and `correlator` the spec of all three.
 """

@@ -7,7 +7,6 @@ from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -15,6 +14,7 @@ import numpy as np
 from despread.models.chain import Composite
 from despread.models.codes.correlation import aperiodic
 from despread.models.errors import InputError
+from despread.models.network.detection import Detection
 from despread.models.network.filter import Filter
 from despread.models.network.graph import Gain, Network, boxcar
 from despread.models.network.lifting import lifted
@@ -33,6 +33,7 @@ MAX_SAMPLES = 1 << 17
 MAX_ADDERS = 8192
 MAX_CELLS = 1 << 19
 MAX_WIDTH = 60
+_FALSE_ALARM = 1e-6
 
 # A few block RAMs would otherwise lie idle. Beyond those, each must save about its share of an iCE40's cells.
 _CHEAP_RAMS = 8
@@ -52,8 +53,11 @@ class Correlator(Composite, Scaled):
         None, "samples per peak readout (default: the code's length)", low=1, high=MAX_WINDOW
     )
     threshold: int | None = option(None, "least magnitude of an arrival (default: from --false-alarm)", low=0)
-    false_alarm: float = option(
-        1e-6, "the chance that noise alone reaches the threshold, per sample", low=1e-30, high=0.5
+    false_alarm: float | None = option(
+        None,
+        "the chance that noise reaches the threshold, per sample (default: 1e-6, or the code's best)",
+        low=1e-30,
+        high=0.5,
     )
     noise_rms: float | None = option(
         None, "input noise, in each of I and Q (default: a quarter of full scale)", low=1e-3, high=1e15
@@ -78,6 +82,8 @@ class Correlator(Composite, Scaled):
     def _validate(self) -> None:
         if self.readout == "full" and (self.window, self.threshold) != (None, None):
             raise InputError("--window and --threshold belong to the peak readout; give --readout peak too")
+        if None not in (self.threshold, self.false_alarm):
+            raise InputError("--threshold and --false-alarm each set the threshold; give one of them")
         if self.width == 1 and self.noise_rms not in (None, 1):
             raise InputError("1-bit samples always have an rms of 1; drop --noise-rms")
         if self.length > MAX_SAMPLES:
@@ -88,6 +94,11 @@ class Correlator(Composite, Scaled):
             most = self.width - (self.full_width - MAX_WIDTH)
             raise InputError(
                 f"the sums need {self.full_width} bits, of at most {MAX_WIDTH}; use --width {most}"
+            )
+        # The threshold is worked out here, so that a rate which the code cannot keep is refused at once.
+        if self._threshold > max(1, most := self._detection.ceiling):
+            raise InputError(
+                f"--threshold {self.threshold} is beyond this core's magnitudes; use 0 to {most}"
             )
         settled, schedule = self._design
         if schedule.cells > MAX_CELLS:
@@ -153,31 +164,37 @@ class Correlator(Composite, Scaled):
         correlate = Filter(
             samples=Stream.of("x", self.width, lanes=self.lanes, complex=self.complex),
             results=Stream(fields, self.lanes, self.complex),
-            references=np.repeat(list(self.codes.values()), self.samples_per_chip, axis=1),
+            references=self._references,
             schedule=self._design[1],
             scaling=self._scaling,
         )
         if self.readout == "full":
             return (correlate,)
-        threshold = self.threshold
-        if threshold is None:
-            # A short code may be unable to reach the rate at all. Then nothing is found, which keeps to it.
-            threshold = min(self.threshold_for(self.false_alarm), (1 << self._scaling.width) - 1)
         window = self.window or -(-self.length // self.lanes) * self.lanes
         return correlate, Peak(
             source=correlate.output,
             window=window,
-            threshold=threshold,
+            threshold=self._threshold,
             series=(*self.codes,),
             wide=self.samples_per_chip > 1,
         )
 
+    @cached_property
+    def _references(self) -> Ints:
+        return np.repeat(list(self.codes.values()), self.samples_per_chip, axis=1)
+
     @property
-    def _output_noise(self) -> float:
-        """The rms of an output field when the input is white noise."""
+    def _detection(self) -> Detection:
         rms = 1.0 if self.width == 1 else self.noise_rms or 2.0 ** (self.width - 3)
-        energy = max(int(code @ code) for code in self.codes.values()) * self.samples_per_chip
-        return math.ldexp(rms * math.sqrt(energy), -self._scaling.shift)
+        return Detection(self._references, self.width, self.complex, rms, self._scaling)
+
+    @property
+    def _threshold(self) -> int:
+        if self.threshold is not None:
+            return self.threshold
+        if self.false_alarm is not None:
+            return self.threshold_for(self.false_alarm)
+        return min(self._detection.threshold(_FALSE_ALARM), self._detection.peak)
 
     def threshold_for(self, false_alarm: float) -> int:
         """The magnitude that white Gaussian noise of `noise_rms` reaches in one sample with this chance."""
@@ -185,16 +202,16 @@ class Correlator(Composite, Scaled):
             raise InputError(
                 f"a false-alarm rate of {false_alarm} is no probability; use one between 0 and 1"
             )
-        sigmas = (
-            math.sqrt(-2 * math.log(false_alarm)) if self.complex else -NormalDist().inv_cdf(false_alarm / 2)
-        )
-        # A whole-numbered magnitude of T stands for everything from T - 1/2 up.
-        return math.ceil(sigmas * self._output_noise + 0.5)
+        threshold, peak = self._detection.threshold(false_alarm), self._detection.peak
+        if threshold > peak:
+            raise InputError(
+                f"even the code's full-scale peak of {peak} has a false-alarm rate of "
+                f"{self._detection.false_alarm(peak):.3g}; raise --false-alarm or use a longer code"
+            )
+        return threshold
 
     def datasheet(self) -> dict[str, Any]:
         schedule, last = self._design[1], self.stages[-1]
-        threshold = last.threshold if isinstance(last, Peak) else self.threshold_for(self.false_alarm)
-        sigmas = max(0, threshold - 0.5) / self._output_noise
         code = next(iter(self.codes.values()))
         gain = self.samples_per_chip * int(code @ code) / int(abs(code).max()) ** 2
         return {
@@ -205,10 +222,8 @@ class Correlator(Composite, Scaled):
             "memory_bits": schedule.memory_bits,
             "block_rams": schedule.block_rams,
             **({"window": last.window} if isinstance(last, Peak) else {}),
-            "threshold": threshold,
-            "false_alarm_rate": math.exp(-(sigmas**2) / 2)
-            if self.complex
-            else math.erfc(sigmas / math.sqrt(2)),
+            "threshold": self._threshold,
+            "false_alarm_rate": self._detection.false_alarm(self._threshold),
         }
 
     def plot(self, figure: Figure) -> None:

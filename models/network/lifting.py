@@ -20,7 +20,8 @@ def lifted(schedule: Schedule) -> Network:
     undelayed = {term.node for node in network.sums.values() for term in node.terms if not term.delay}
     undelayed |= {term.node for term in network.outputs}
     in_ram = {each.node for ram in schedule.rams for each in ram.passes}
-    nodes, after = list(network.nodes), {}
+    nodes = list(network.nodes)
+    after: dict[int, int] = {}  # each late sum, and the early one that it is made from
     for late, early, same, opposite in _butterflies(network):
         if late in undelayed or late in after or early in after or late in after.values():
             continue

@@ -177,6 +177,40 @@ def test_noise_crosses_the_threshold_as_often_as_asked(options):
     assert 0.009 < spec.info()["false_alarm_rate"] <= 0.01
 
 
+@pytest.mark.parametrize(
+    ("kind", "code"),
+    [(Matched, "barker:13"), (Matched, "chips:1"), (Golay, "golay:a8"), (Ls, "ls:2,4,0,1")],
+)
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"width": 1},
+        {"width": 1, "complex": True},
+        {"width": 1, "samples_per_chip": 2},
+        {"width": 2},
+        {"width": 8, "noise_rms": 100},
+        {"width": 8, "noise_rms": 100, "complex": True},
+        {"width": 8, "out_width": 4, "shift": 1},
+        {"width": 8, "noise_rms": 100, "out_width": 4, "rounding": "truncate"},
+    ],
+    ids=str,
+)
+def test_a_clean_code_at_full_scale_reaches_the_default_threshold(kind, code, options):
+    spec = kind(code=code, readout="peak", **options)
+    sent = max(1, (1 << spec.width - 1) - 1) * np.repeat(chips(code), spec.samples_per_chip)
+    sent = np.append(sent, -sent[-1])  # a window may wait to see its last sample fall
+    if spec.complex:
+        sent = np.outer(sent, [1, spec.width == 1])
+    assert spec.model(sent)[0, 3] == spec.model(-sent)[0, 3] == 1
+
+
+def test_a_short_code_states_the_rate_that_it_can_keep():
+    info = Matched(code="barker:13", width=1, readout="peak").info()
+    assert info["threshold"] == 13
+    assert 2 / 2**13 < info["false_alarm_rate"] < 1e-3
+    assert Matched(code="chips:3,-1", width=4, noise_rms=7).info()["threshold"] == 3 * 7 + 2
+
+
 def test_info_turns_a_false_alarm_rate_into_a_threshold(cli):
     info = cli("info golay --code 80211ad:a128 --width 8 --noise-rms 10 --false-alarm 1e-9 --json").json
     assert info["threshold"] == np.ceil(6.1094 * 10 * np.sqrt(128) + 0.5)
@@ -203,6 +237,9 @@ def test_the_command_line_gives_the_definition(cli):
         ("golay --code golay:a8 --window 8", "--readout peak"),
         ("golay --code golay:a8 --readout peak --window 10 --lanes 4", "use 12"),
         ("golay --code golay:a8 --width 1 --noise-rms 3", "--noise-rms"),
+        ("golay --code golay:a8 --width 1 --false-alarm 1e-6", "peak of 8"),
+        ("golay --code golay:a8 --width 1 --readout peak --threshold 9", "use 0 to 8"),
+        ("golay --code golay:a8 --readout peak --threshold 9 --false-alarm 0.1", "one of them"),
         ("ls --code gps:1", "ls:4,256,255,0"),
         ("ls --code ls:4,8,7,0,01 --method velsc", "--method elsc"),
         ("ls --code ls:128,8,7,0 --bank", "at most 64"),
