@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from amaranth import Cat, Module, Signal, Value, signed
 
-from despread.hdl.arithmetic import delayed_flag, level
+from despread.hdl.arithmetic import delayed, delayed_flag, level
 from despread.hdl.memory import block_ram
 from despread.hdl.network.ring import addresses
 from despread.hdl.network.steps import steps
@@ -17,7 +17,7 @@ from despread.models.network.filter import Filter
 from despread.models.network.graph import Source
 from despread.models.network.packing import Ram
 from despread.models.network.polarity import Polarity
-from despread.models.network.schedule import Schedule, Word
+from despread.models.network.schedule import FIRST_LEVEL, Schedule, Word
 
 
 @implements(Filter)
@@ -25,7 +25,8 @@ class FilterPipeline(Pipeline[Filter]):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         schedule, scaling = self.spec.schedule, self.spec.scaling
-        datapath = _Datapath(m, schedule, self.i.valid, [level(field) for field in fields_of(self.i)])
+        inputs = [delayed(m, level(field), FIRST_LEVEL - 2) for field in fields_of(self.i)]
+        datapath = _Datapath(m, schedule, self.i.valid, inputs)
         results = [
             scaled(m, _shifted(datapath.value(word), term.gain), scaling)
             for word, term in zip(schedule.outputs, schedule.network.outputs, strict=True)

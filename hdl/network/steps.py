@@ -2,7 +2,8 @@
 
 On an iCE40 a flip-flop resets only while it is enabled, and the gate that joins the two is slow. So no delay
 line has a reset. Instead every level makes one extra step after a reset, just ahead of the first sample, and
-loads zeros in it. From level 3 on, both the enable and the clear come straight from flip-flops.
+loads zeros in it. That step is in the second clock, so that both its enable and its clear come straight from
+flip-flops; which is why no level before the third may hold a delay line.
 """
 
 from __future__ import annotations
@@ -12,6 +13,7 @@ from typing import NamedTuple
 from amaranth import Module, Mux, Signal, Value
 
 from despread.hdl.arithmetic import delayed_flag, first_clock, register
+from despread.models.network.schedule import FIRST_LEVEL
 
 
 class Step(NamedTuple):
@@ -25,12 +27,13 @@ class Step(NamedTuple):
 
 
 def steps(m: Module, valid: Value, latency: int) -> tuple[dict[int, Step], Value]:
-    """The step of each level from 2 to `latency`, and whether the last level holds a sample."""
+    """The step of each level from `FIRST_LEVEL` to `latency`, and whether the last level holds a sample."""
     first = first_clock(m)
     second = register(m, first, name="clearing")
-    valid = delayed_flag(m, valid)
-    levels = {2: Step(valid | first, first)}
-    for level in range(3, latency + 1):
+    valid = delayed_flag(m, valid, FIRST_LEVEL - 2)
+    levels = {}
+    for level in range(FIRST_LEVEL, latency + 1):
         enable = register(m, valid | first, name=f"step{level}")
-        levels[level], valid = Step(enable, second), enable & ~second & ~first
+        levels[level] = Step(enable, second)
+        valid = enable & ~first & ~second  # what a flag holds in those two clocks is no sample
     return levels, delayed_flag(m, valid)

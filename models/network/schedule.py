@@ -11,6 +11,9 @@ from typing import NamedTuple
 from despread.models.network.graph import Network, Source, Term
 from despread.models.network.packing import Ram, Stretch, pack, price
 
+# Two input registers come first. They give the hardware the time to clear its delay lines after a reset.
+FIRST_LEVEL = 3
+
 
 class Word(NamedTuple):
     """The register that holds `node[n - delay]` when sample n has come `level` clocks down the pipeline."""
@@ -25,8 +28,8 @@ class Schedule:
     """Where and when each value of a network is held.
 
     A node's own register and its delay line share a level and move when a sample enters that level. Copies
-    at later levels carry a word on to an adder or an output further down. Level 1 has only the input
-    registers. An input's delay line is at level 2, to which its register is the word with delay -1.
+    at later levels carry a word on to an adder or an output further down. An input's delay line is at
+    `FIRST_LEVEL`, where the input register in front of it counts as the word with delay -1.
     """
 
     network: Network
@@ -39,7 +42,7 @@ class Schedule:
 
     @cached_property
     def levels(self) -> tuple[int, ...]:
-        levels, sums = [2] * len(self.network.nodes), self.network.sums
+        levels, sums = [FIRST_LEVEL] * len(self.network.nodes), self.network.sums
         for index, node in sums.items():
             levels[index] = max(
                 levels[term.node] + (term.node in sums and not (node.transposed and term.delay))
