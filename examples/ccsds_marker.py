@@ -35,7 +35,7 @@ def main(backend: str = "compiled") -> dict[str, tuple[int, float]]:
     random_data[ends[:, None] + np.arange(-31, 32)] = False
     counts = {
         "markers found": (hit[ends] & (flipped[ends] == inverted), datasheet["detection_probability"]),
-        "false alarms": (hit[random_data], datasheet["false_alarm"]),
+        "false alarms": (hit[random_data], datasheet["false_alarm_rate"]),
     }
     print(f"{len(stream)} bits in {run.cycles} clocks, {datasheet['max_errors']} errors allowed")
     results = {name: (int(events.sum()), rate * len(events)) for name, (events, rate) in counts.items()}

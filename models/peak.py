@@ -45,7 +45,7 @@ class Peak(Spec):
             raise InputError(f"--window {self.window} is out of range; use 1 to {MAX_WINDOW}")
         if self.window % lanes:
             whole = -(-self.window // lanes) * lanes
-            raise InputError(f"--window {self.window} does not fill {lanes} lanes evenly; use {whole}")
+            raise InputError(f"a window of {self.window} does not fill {lanes} lanes; use --window {whole}")
         if not 0 <= self.threshold <= most:
             raise InputError(
                 f"--threshold {self.threshold} is beyond this core's magnitudes; use 0 to {most}"

@@ -201,8 +201,7 @@ class PskReceiver(Composite):
         level = self.agc.datasheet()["output_level"] * self.timing.gain * self.carrier.datasheet()["gain"]
         return {
             "symbol_level": level,
-            "timing_steps_per_symbol": self.steps,
-            "delay_symbols": self.delay / self.samples_per_symbol,
+            "delay_samples": round(self.delay, 2),
             **{stage.name: stage.datasheet() for stage in self.stages},
         }
 

@@ -90,23 +90,25 @@ class RetimingCic(Scaled):
     rate: int = option(8, "input samples per output, R", low=2, high=4096)
     width: int = option(8, "bits of each input sample", low=1, high=32)
     complex: bool = option(False, "run I and Q side by side")
-    method: Literal["dual", "delay"] = option(
+    form: Literal["dual", "delay"] = option(
         "dual", "dual differentiators, which move the output clock, or an adjustable delay, which keeps it"
     )
     outputs_per_symbol: int = option(8, "outputs from one chance to step to the next, L", low=2, high=64)
     max_step: int = option(1, "the most samples in one step of the dual differentiators", low=1)
     step: int = option(0, "the step in every symbol that has none waiting; positive is later")
     max_delay: int | None = option(None, "the longest delay needed (default: a symbol)", low=1, high=4095)
-    delay: int = option(0, "the adjustable delay after reset, in samples", low=0)
+    initial_delay: int = option(0, "the adjustable delay after reset, in samples", low=0)
 
     def _validate(self) -> None:
-        if self.method == "delay":
+        if self.form == "delay":
             if self.max_step != 1 or self.step:
-                raise InputError("the adjustable delay takes no steps; use --delay, or --method dual")
-            if self.delay >> self.delay_width:
-                raise InputError(f"--delay {self.delay!s:.40} is longer than the line; raise --max-delay")
-        elif self.max_delay is not None or self.delay:
-            raise InputError("the dual differentiators have no delay; use --step, or --method delay")
+                raise InputError("the adjustable delay takes no steps; use --initial-delay, or --form dual")
+            if self.initial_delay >> self.delay_width:
+                raise InputError(
+                    f"--initial-delay {self.initial_delay!s:.40} is longer than the line; raise --max-delay"
+                )
+        elif self.max_delay is not None or self.initial_delay:
+            raise InputError("the dual differentiators have no delay; use --step, or --form delay")
         elif abs(self.step) > self.max_step:
             raise InputError(f"--step {self.step!s:.40} is over the largest step; raise --max-step")
         elif self.order >= self.outputs_per_symbol:
@@ -149,13 +151,13 @@ class RetimingCic(Scaled):
 
     @property
     def controls(self) -> Mapping[str, Stream]:
-        if self.method == "delay":
+        if self.form == "delay":
             return {"delay": Stream((Field("delay", self.delay_width, signed=False),))}
         return {"step": Stream((Field("step", signed_width(-self.max_step, self.max_step)),))}
 
     @property
     def latency(self) -> int:
-        core = self.sums.latency + 3 if self.method == "delay" else 2 * self.order + 1
+        core = self.sums.latency + 3 if self.form == "delay" else 2 * self.order + 1
         return core + self.narrowing.latency
 
     @property
@@ -163,12 +165,12 @@ class RetimingCic(Scaled):
         return 1 / (self.rate + Fraction(self.step, self.outputs_per_symbol))
 
     def output_spacing(self, interval: int) -> int:
-        return interval * (self.rate - (self.max_step if self.method == "dual" else 0))
+        return interval * (self.rate - (self.max_step if self.form == "dual" else 0))
 
     def datasheet(self) -> dict[str, Any]:
         symbol = self.outputs_per_symbol * self.rate
         sheet: dict[str, Any] = {"gain": self.sums.gain, "steps_per_symbol": symbol}
-        if self.method == "delay":
+        if self.form == "delay":
             return sheet | {"longest_delay": 2**self.delay_width - 1}
         return sheet | {"max_clock_error": self.max_step / symbol}
 
@@ -193,7 +195,7 @@ class RetimingCic(Scaled):
         axes.legend()
 
     def engine(self) -> Engine:
-        return _Delayed(self) if self.method == "delay" else _Stepped(self)
+        return _Delayed(self) if self.form == "delay" else _Stepped(self)
 
 
 def plain_cic(x: Ints, order: int, instants: Ints) -> Ints:
@@ -237,7 +239,7 @@ class _Stepped(Engine):
 class _Delayed(Engine):
     def __init__(self, spec: RetimingCic) -> None:
         self._spec, self._sums = spec, RunningSums(spec.sums, 1 + spec.complex)
-        self._due, self._delay = spec.rate - 1, spec.delay
+        self._due, self._delay = spec.rate - 1, spec.initial_delay
         self._past = np.zeros((1 + spec.complex, 2**spec.delay_width), np.int64)
 
     def control(self, name: str, row: Ints) -> None:

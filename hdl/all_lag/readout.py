@@ -38,7 +38,7 @@ def read_out(m: Module, spec: AllLag, lags: Lags) -> tuple[Value, list[Value]]:
 def _buffered(m: Module, spec: AllLag, lags: Lags) -> Lags:
     """The groups through a RAM, two clocks later, and each `spec.group` clocks after the one before."""
     word = Cat(lags.values)
-    memory = block_ram(m, len(word), spec.groups)
+    memory = block_ram(m, len(word), 1 << (spec.groups - 1).bit_length())
     write, read = memory.write_port(), memory.read_port()
     written, wanted = Signal.like(write.addr, name="written"), Signal.like(read.addr, name="wanted")
     m.d.sync += written.eq(Mux(lags.valid & ~lags.last, written + 1, 0))
@@ -58,7 +58,10 @@ def _one_by_one(m: Module, spec: AllLag, lags: Lags) -> Lags:
     """Each group shifted out a lag per clock, from the clock after it came."""
     step = len(Cat(lags.values[0]))
     shifter = Signal(step * spec.group, reset_less=True, name="shifter")
-    m.d.sync += shifter.eq(Mux(lags.valid, Cat(lags.values), shifter >> step))
+    # Word by word: Amaranth's search for loops takes the square of a multiplexer's width.
+    places = [shifter.word_select(at, step) for at in range(spec.group)]
+    moves = zip(lags.values, [*places[1:], 0], strict=True)
+    m.d.sync += shifter.eq(Cat(Mux(lags.valid, Cat(lag), behind) for lag, behind in moves))
 
     valid, last = Signal(name="shifting"), Signal(name="last")
     left = Signal(range(spec.lag_count), reset_less=True, name="left")

@@ -10,4 +10,4 @@ from despread.models.retiming_cic import RetimingCic
 
 @implements(RetimingCic)
 def retiming_cic(spec: RetimingCic) -> Pipeline[RetimingCic]:
-    return AdjustableDelay(spec) if spec.method == "delay" else DualDifferentiator(spec)
+    return AdjustableDelay(spec) if spec.form == "delay" else DualDifferentiator(spec)

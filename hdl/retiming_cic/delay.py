@@ -28,7 +28,7 @@ class AdjustableDelay(Pipeline[RetimingCic]):
         spec, sums = self.spec, self.spec.sums
         words = moving_sums(m, sums, self.i.valid, fields_of(self.i))
 
-        delay = Signal(spec.delay_width, init=spec.delay)
+        delay = Signal(spec.delay_width, init=spec.initial_delay)
         count = Signal(range(-1, spec.rate), init=spec.rate - 2)
         with m.If(self.delay.valid):
             m.d.sync += delay.eq(self.delay.payload.delay)

@@ -153,7 +153,7 @@ class Carrier(Spec):
             "gain": 3 / 8 * self.cordic.gain**2,
             "unlocked": figures(self.gears[0]),
             "locked": figures(self.gears[1]),
-            "offset_limit": self.offset_limit,
+            "max_offset": self.offset_limit,
             "lock_average_symbols": 1 << self.lock_smoothing,
         }
 

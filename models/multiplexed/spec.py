@@ -201,7 +201,7 @@ class Multiplexed(Scaled):
         from despread.models.peak import Peak
 
         counts = _BeforePeak(**replace(self, readout="full", bipolar=True, window=None).parameters)
-        window = self.window or -(-self.length // self.lanes) * self.lanes
+        window = self.window or self.length
         wide = self.samples_per_chip > 1
         return Chain(counts, Peak(source=counts.output, window=window, threshold=self.match_level, wide=wide))
 
@@ -266,7 +266,7 @@ class Multiplexed(Scaled):
             "compared": self.compared,
             "max_errors": errors,
             "threshold": self.match_level,
-            "false_alarm": float(self.false_alarms[errors]),
+            "false_alarm_rate": float(self.false_alarms[errors]),
             "bit_error_rate": self.bit_error_rate,
             "detection_probability": float(detection.at_most(self.compared, self.bit_error_rate)[errors]),
         }

@@ -49,7 +49,7 @@ def figures(spec: Timing) -> dict[str, Any]:
         "gain": round(spec.gain, 6),
         "delay_samples": round(spec.delay, 2),
         "cic_rate": pulse.rate,
-        "taps": list(dynamics.taps),
+        "fir_coefficients": list(dynamics.taps),
         "detector_gain": round(dynamics.gain, 4),
         **control,
     }

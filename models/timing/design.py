@@ -65,7 +65,7 @@ class Design:
     @cached_property
     def taps(self) -> tuple[int, ...]:
         options = self.options
-        return options.taps or matched_filter(self.pulse, options.filter_mer, options.rejection)
+        return options.coefficients or matched_filter(self.pulse, options.filter_mer, options.rejection)
 
     @property
     def fir_delay(self) -> float:

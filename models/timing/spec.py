@@ -41,7 +41,7 @@ class Timing(Composite):
             "controller": "threshold",
             "threshold": 8 / 127,
             "halfband": 7,
-            "taps": _THESIS_TAPS,
+            "coefficients": _THESIS_TAPS,
             "out_width": 8,
             "boost": 3,
         }
@@ -74,7 +74,7 @@ class Timing(Composite):
     halfband: Literal[3, 7, 11] = option(3, "its taps; 3 (1, 2, 1) is left to the CIC, and costs nothing")
     filter_mer: float = option(40.0, "least MER of the matched filter's taps, in dB", low=15, high=75)
     rejection: float = option(30.0, "least mean stopband rejection of those taps, in dB", low=10, high=75)
-    taps: tuple[int, ...] | None = option(
+    coefficients: tuple[int, ...] | None = option(
         None, "your own symmetric matched filter, at 4 samples per symbol", low=-32767, high=32767
     )
     out_width: int | None = option(
@@ -92,13 +92,19 @@ class Timing(Composite):
             )
         if self.lanes > 1 and not self.ddc_rate:
             raise InputError("the loop takes one sample a clock; drop --lanes, or give --ddc-rate for an IF")
-        if self.taps is not None:
-            if not 3 <= len(self.taps) <= MAX_TAPS or self.taps != self.taps[::-1] or sum(self.taps) <= 0:
+        if self.coefficients is not None:
+            if (
+                not 3 <= len(self.coefficients) <= MAX_TAPS
+                or self.coefficients != self.coefficients[::-1]
+                or sum(self.coefficients) <= 0
+            ):
                 raise InputError(
-                    f"--taps is no matched filter; give 3 to {MAX_TAPS} symmetric, low-pass taps"
+                    f"--coefficients is no matched filter; give 3 to {MAX_TAPS} symmetric, low-pass taps"
                 )
             if not self.design.dynamics.gain > 0.02:
-                raise InputError("--taps leaves the detector no timing to find; give a wider low-pass filter")
+                raise InputError(
+                    "--coefficients leaves the detector no timing to find; give a wider low-pass filter"
+                )
 
     def _check_rate(self) -> None:
         steps, most = self.steps, MAX_SAMPLES_PER_SYMBOL

@@ -10,6 +10,10 @@ from despread import AllLag, Chain, Golay, GpsAcquire, Ls, Matched, Multiplexed,
 BITS = np.random.default_rng(0).choice([-1, 1], 4096)
 LARGEST = {
     "all-lag, direct": lambda: AllLag(code=BITS[:128], width=1, architecture="direct", readout="serial"),
+    "all-lag, peak": lambda: AllLag(code=BITS, width=1, form="rotating", readout="peak"),
+    "all-lag, loadable": lambda: AllLag(
+        code=np.tile(BITS, 4), width=1, architecture="folded", programmable=True, readout="frame"
+    ),
     "gps-acquire": lambda: GpsAcquire(batch=1023),
     "multiplexed, detect": lambda: Multiplexed(code=BITS, readout="detect"),
     "multiplexed, peak": lambda: Multiplexed(code="bits:10", samples_per_chip=2048, readout="peak"),

@@ -19,7 +19,7 @@ FORMS = [
             programmable_threshold=True,
         )
     ),
-    Form(Multiplexed(code="barker:11", lanes=2, readout="peak", threshold=7)),
+    Form(Multiplexed(code="barker:11", lanes=2, readout="peak", window=12, threshold=7)),
     Form(Multiplexed(code="barker:7", lanes=3, form="unsynchronised", load="serial", programmable=True)),
     Form(Multiplexed(code="barker:7", lanes=3, form="selector")),
     Form(Multiplexed(code="barker:7", lanes=2, form="rotated", bipolar=True)),

@@ -10,7 +10,7 @@ def form(spec, symbols, **more):
     def samples(rng, count):
         """A burst at the receiver's IF, after a little noise."""
         count *= spec.lanes
-        length = int(count / spec.samples_per_symbol)
+        length = max(1, int(count / spec.samples_per_symbol))
         bursts = Bursts(modulation=spec.modulation, gap=0, preamble=0, payload=length, seed=rng.integers(99))
         x = bursts.samples(spec.samples_per_symbol, 1, spec.samples_per_symbol * (spec.frequency or 0.25))
         x = x[4 * round(spec.samples_per_symbol) :][:count]

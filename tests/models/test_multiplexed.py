@@ -103,7 +103,7 @@ def test_msb_first_turns_the_lanes_round_in_tdata():
 def test_a_false_alarm_rate_becomes_the_loosest_threshold_that_keeps_it():
     rate = 2 * sum(comb(32, errors) for errors in range(4)) / 2**32
     sheet = Multiplexed(code=MARKER, false_alarm=rate, bit_error_rate=0.05).datasheet()
-    assert (sheet["max_errors"], sheet["threshold"], sheet["false_alarm"]) == (3, 29, rate)
+    assert (sheet["max_errors"], sheet["threshold"], sheet["false_alarm_rate"]) == (3, 29, rate)
     expected = sum(comb(32, errors) * 0.05**errors * 0.95 ** (32 - errors) for errors in range(4))
     assert sheet["detection_probability"] == pytest.approx(expected, rel=1e-9)
     assert Multiplexed(code=MARKER, false_alarm=0.999 * rate).allowed_errors == 2
@@ -127,7 +127,7 @@ def test_the_options_of_a_one_bit_matched_filter_serve_here_too(cli):
 
 def test_the_longest_code_has_finite_figures():
     sheet = Multiplexed(code="golay:a4096", false_alarm=1e-12, bit_error_rate=0.4).datasheet()
-    assert 1e-12 > sheet["false_alarm"] > 5e-13
+    assert 1e-12 > sheet["false_alarm_rate"] > 5e-13
     assert sheet["detection_probability"] == pytest.approx(1)
     assert Multiplexed(code=MARKER, bit_error_rate=0).datasheet()["detection_probability"] == 1
 
@@ -148,7 +148,8 @@ def test_the_longest_code_has_finite_figures():
         ({"form": "or-thresholds"}, "--readout detect"),
         ({"form": "rotated", "load": "parallel"}, "--load serial"),
         ({"window": 64}, "--readout peak"),
-        ({"readout": "peak", "lanes": 4, "window": 30}, "use 32"),
+        ({"readout": "peak", "lanes": 4, "window": 30}, "use --window 32"),
+        ({"code": "barker:13", "readout": "peak", "lanes": 4}, "use --window 16"),  # lanes change no number
         ({"readout": "detect", "out_width": 4}, "--readout full"),
         ({"max_errors": 32}, "at most 31"),
         ({"threshold": 33}, "at most 32"),

@@ -98,7 +98,13 @@ def test_steps_too_wide_for_a_table():
 )
 def test_the_adjustable_delay_is_the_fir_so_many_samples_ago(order, rate, width, longest, seed):
     spec = RetimingCic(
-        order=order, rate=rate, width=width, method="delay", outputs_per_symbol=3, max_delay=longest, delay=1
+        order=order,
+        rate=rate,
+        width=width,
+        form="delay",
+        outputs_per_symbol=3,
+        max_delay=longest,
+        initial_delay=1,
     )
     x, delays = case(spec, seed, 8)
     y, delays = fir(x, order, rate), {0: 1} | delays
@@ -114,10 +120,10 @@ def test_a_step_upsets_a_plain_cic_for_as_many_outputs_as_its_order(order):
     assert np.count_nonzero(plain_cic(x, order, instants) - fir(x, order, 8)[instants]) == order
 
 
-@pytest.mark.parametrize("method", ["dual", "delay"])
-def test_full_scale_needs_its_own_bits(method):
-    assert RetimingCic(order=4, rate=5, width=8, method=method).model([-128] * 100)[-1] == [-80000]
-    ones = RetimingCic(order=3, rate=64, width=1, method=method).model([1] * 320 + [0] * 320)
+@pytest.mark.parametrize("form", ["dual", "delay"])
+def test_full_scale_needs_its_own_bits(form):
+    assert RetimingCic(order=4, rate=5, width=8, form=form).model([-128] * 100)[-1] == [-80000]
+    ones = RetimingCic(order=3, rate=64, width=1, form=form).model([1] * 320 + [0] * 320)
     assert (ones[4, 0], ones[-1, 0]) == (262144, -262144)
 
 
@@ -139,9 +145,9 @@ def test_the_sums_may_wrap_in_a_long_run():
         ({"order": 4, "outputs_per_symbol": 4}, "--outputs-per-symbol 5"),
         ({"max_step": 8}, "--max-step 7"),
         ({"step": -2}, "raise --max-step"),
-        ({"delay": 2}, "--method delay"),
-        ({"method": "delay", "step": 1}, "--method dual"),
-        ({"method": "delay", "delay": 64}, "raise --max-delay"),
+        ({"initial_delay": 2}, "--form delay"),
+        ({"form": "delay", "step": 1}, "--form dual"),
+        ({"form": "delay", "initial_delay": 64}, "raise --max-delay"),
         ({"order": 7, "rate": 4096}, "lower --order"),
     ],
 )

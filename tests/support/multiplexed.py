@@ -48,10 +48,13 @@ def specs(draw):
         options |= {"programmable_threshold": draw(seldom), "polarity": "normal" if draw(seldom) else "both"}
     if readout == "full":
         options |= {"bipolar": draw(st.booleans()), "out_width": 3 if draw(seldom) else None}
+    lanes = draw(st.integers(1, 7))
+    if readout == "peak":
+        options["window"] = lanes * draw(st.integers(1, 20))
     compared = options.get("mask", [1] * length).count(1)
     return Multiplexed(
         code=draw(bits),
-        lanes=draw(st.integers(1, 7)),
+        lanes=lanes,
         complex=draw(seldom),
         samples_per_chip=3 if length < 30 and draw(seldom) else 1,
         bit_order="msb-first" if draw(seldom) else "lsb-first",

@@ -80,7 +80,7 @@ def test_the_bench_passes_in_icarus(kit, form):
 
 # The compiled backend reads the Verilog with Yosys, so it cannot see what only Yosys would read that way.
 SIGNED_ADDRESS = make_spec(
-    "all-lag", {"code": "barker:11", "width": 3, "form": "rotating", "architecture": "folded"}
+    "all-lag", {"code": "barker:7", "width": 3, "form": "rotating", "architecture": "folded", "units": 4}
 )
 OTHERS = [pytest.param(form, marks=pytest.mark.full) for form in all_forms() if not form.flagship]
 
