@@ -34,7 +34,7 @@ class Golay(Correlator):
     delays: tuple[int, ...] | None = option(None, "the delay of each step of the pair's recursion", low=1)
     weights: tuple[int, ...] | None = option(None, "the weight of each step, 1 or -1 (default: all 1)")
     outputs: Literal["both", "a", "b"] = option("both", "the sequences to correlate with")
-    form: Literal["auto", "efficient", "reversed"] = option("auto", "the order of the stages")
+    architecture: Literal["auto", "efficient", "reversed"] = option("auto", "the order of the stages")
 
     @cached_property
     def pair(self) -> GolayPair:
@@ -52,17 +52,17 @@ class Golay(Correlator):
         return both if self.outputs == "both" else {self.outputs: both[self.outputs]}
 
     def _networks(self) -> Iterator[tuple[Mapping[str, Any], Network]]:
-        if self.form != "reversed":
+        if self.architecture != "reversed":
             net = Builder(share=self.sharing)
             both = dict(zip("ab", forms.efficient(net, self.pair), strict=True))
-            yield {"form": "efficient"}, net.finish([both[name] for name in self.codes])
-        if self.form != "efficient":
+            yield {"architecture": "efficient"}, net.finish([both[name] for name in self.codes])
+        if self.architecture != "efficient":
             # Reversed, the graph has two inputs and one output, so each sequence needs a copy of its own.
             net = Builder(share=self.sharing)
             x = net.input()
             inputs = {"a": (x, None), "b": (None, x)}
             ends = [forms.reverse(net, self.pair, *inputs[name]) for name in self.codes]
-            yield {"form": "reversed"}, net.finish(ends)
+            yield {"architecture": "reversed"}, net.finish(ends)
 
     def _curves(self) -> dict[str, Ints]:
         a, b = (aperiodic(code, code) for code in (self.pair.a, self.pair.b))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -12,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from despread.models.chain import Composite
-from despread.models.codes.correlation import aperiodic
+from despread.models.codes.correlation import aperiodic, processing_gain_db
 from despread.models.errors import InputError
 from despread.models.network.detection import Detection
 from despread.models.network.filter import Filter
@@ -170,7 +169,7 @@ class Correlator(Composite, Scaled):
         )
         if self.readout == "full":
             return (correlate,)
-        window = self.window or -(-self.length // self.lanes) * self.lanes
+        window = self.window or self.length
         return correlate, Peak(
             source=correlate.output,
             window=window,
@@ -213,10 +212,9 @@ class Correlator(Composite, Scaled):
     def datasheet(self) -> dict[str, Any]:
         schedule, last = self._design[1], self.stages[-1]
         code = next(iter(self.codes.values()))
-        gain = self.samples_per_chip * int(code @ code) / int(abs(code).max()) ** 2
         return {
             "length": self.length,
-            "processing_gain_db": round(10 * math.log10(gain), 2),
+            "processing_gain_db": processing_gain_db(np.repeat(code, self.samples_per_chip)),
             "adders": schedule.network.adders,
             "memory_words": schedule.memory_words,
             "memory_bits": schedule.memory_bits,

@@ -6,9 +6,9 @@ from despread.boards.report import area
 from despread.commands.core_flags import spec_from_words
 
 CEILINGS = {
-    "cic --order 3 --rate 64 --width 1": (209, 0),
-    "ddc --order 3 --rate 64 --width 1 --lanes 8": (463, 0),
-    "golay --code 80211ad:a128 --width 4": (317, 4),
+    "cic --order 3 --rate 64 --width 1": (194, 0),
+    "ddc --order 3 --rate 64 --width 1 --lanes 8": (455, 0),
+    "golay --code 80211ad:a128 --width 4": (300, 4),
     "timing --samples-per-symbol 64 --width 8 --complex": (621, 4),
 }
 

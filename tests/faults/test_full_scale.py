@@ -155,7 +155,7 @@ def test_a_mixer_negates_minus_8_to_plus_8(options, complex):
             for architecture in ("recursive", "folded", "direct")
             for programmable in (False, True)
         ),
-        *(Golay(code="golay:a8", width=4, form=form) for form in ("efficient", "reversed")),
+        *(Golay(code="golay:a8", width=4, architecture=form) for form in ("efficient", "reversed")),
         *(Ls(code="ls:4,2,1,1", width=4, method=method) for method in ("velsc", "elsc", "direct")),
         *(Matched(code="barker:7", width=4, sharing=sharing) for sharing in (False, True)),
     ],

@@ -79,14 +79,16 @@ def test_negating_the_most_negative_sample_gives_the_positive():
 def test_golay_equals_its_definition(stages, form, outputs, sharing, common):
     delays, weights = zip(*stages, strict=True)
     pair = GolayPair(delays, weights)
-    spec = Golay(delays=delays, weights=weights, form=form, outputs=outputs, sharing=sharing, **common)
+    spec = Golay(
+        delays=delays, weights=weights, architecture=form, outputs=outputs, sharing=sharing, **common
+    )
     check(spec, [pair.a, pair.b] if outputs == "both" else [getattr(pair, outputs)])
 
 
 @pytest.mark.parametrize("length", [32, 64, 128])
 @pytest.mark.parametrize("form", ["efficient", "reversed"])
 def test_the_80211ad_presets(length, form):
-    spec = Golay.preset(f"80211ad-{length}", width=4, form=form)
+    spec = Golay.preset(f"80211ad-{length}", width=4, architecture=form)
     check(spec, [chips(f"80211ad:a{length}"), chips(f"80211ad:b{length}")])
 
 

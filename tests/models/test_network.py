@@ -60,7 +60,7 @@ def test_the_boxcar(length):
     "spec",
     [
         Golay(code="80211ad:a128", width=4),
-        Golay(delays=(1, 1, 2, 3), width=5, form="reversed"),
+        Golay(delays=(1, 1, 2, 3), width=5, architecture="reversed"),
         Ls(code="ls:4,16,15,0", width=3, bank=True, samples_per_chip=3),
         Matched(code="sine:32,1,100", width=6),
     ],
@@ -145,8 +145,8 @@ def test_a_bank_costs_a_few_adders_more_than_one_code():
 
 
 def test_auto_takes_the_cheaper_form():
-    assert Golay(code="80211ad:a128", width=4).form == "efficient"
-    assert Golay(delays=[1 << k for k in range(13)], width=4, outputs="a").form == "reversed"
+    assert Golay(code="80211ad:a128", width=4).architecture == "efficient"
+    assert Golay(delays=[1 << k for k in range(13)], width=4, outputs="a").architecture == "reversed"
     assert (Ls(code="ls:4,256,255,0").method, Ls(code="ls:4,256,255,0,01").method) == ("velsc", "elsc")
 
 
@@ -235,7 +235,8 @@ def test_the_command_line_gives_the_definition(cli):
         ("golay --code golay:a8192 --samples-per-chip 64", "fewer samples per chip"),
         ("golay --code golay:a65536 --width 16 --ram-cost 100000", "--ram-cost"),
         ("golay --code golay:a8 --window 8", "--readout peak"),
-        ("golay --code golay:a8 --readout peak --window 10 --lanes 4", "use 12"),
+        ("golay --code golay:a8 --readout peak --window 10 --lanes 4", "use --window 12"),
+        ("matched --code barker:13 --readout peak --lanes 4", "use --window 16"),
         ("golay --code golay:a8 --width 1 --noise-rms 3", "--noise-rms"),
         ("golay --code golay:a8 --width 1 --false-alarm 1e-6", "peak of 8"),
         ("golay --code golay:a8 --width 1 --readout peak --threshold 9", "use 0 to 8"),
