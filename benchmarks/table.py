@@ -111,10 +111,11 @@ def draw(pool: ProcessPoolExecutor) -> None:
 def main(families: list[str]) -> None:
     files = [HERE / f"rows/{name}.toml" for name in families] or sorted(HERE.glob("rows/*.toml"))
     rows = [row for path in files for row in tomllib.loads(path.read_text())["row"]]
+    scored = [row for row in rows if "target" in row and "metric" not in row]
     with ProcessPoolExecutor(os.cpu_count()) as pool:
         tables = {
             "| Core and options |": list(pool.map(line, rows)),
-            "| With back-pressure |": list(pool.map(shell_line, [row for row in rows if row.get("shell")])),
+            "| With back-pressure |": list(pool.map(shell_line, scored)),
         }
         print(*(text for lines in tables.values() for text in lines), sep="\n")
         if families:
