@@ -37,7 +37,7 @@ class Core(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         spec, inner = self.spec, pipeline(self.spec)
-        enable = Const(1) if spec.free_running else Signal(init=1, reset_less=True, name="enable")
+        enable = Const(1) if spec.free_running else Signal(init=1, name="enable")
         rested = self._rested(m, enable)
         # If each output leaves before the next one's last input comes, none is in flight when the buffer
         # fills. To close the inputs is then to stop the pipeline, and it needs no enable.

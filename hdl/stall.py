@@ -23,10 +23,11 @@ _LOCAL_LOADS = 15
 def stalled(m: Module, pipeline: Elaboratable, enable: Signal, soon: Value, platform: Any) -> Fragment:
     """What `EnableInserter(enable)(pipeline)` does, in every clock.
 
-    `enable` starts as 1 and is `soon` a clock later, and `soon` is high during a reset.
+    `enable` starts as 1 and is `soon` a clock later, and `soon` is high during a reset. A reset that
+    `soon` does not see, such as an inserted one, only drops a step of a reset-less flag from before it.
     """
     # A copy that can lie beside a global buffer. Its last term is never true: it keeps the copy apart.
-    run = Signal(init=1, reset_less=True, name="run")
+    run = Signal(init=1, name="run")
     m.d.sync += run.eq(soon | (run & ~enable))
     top = EnableInserter(run)(Fragment.get(pipeline, platform))
     parts = list(_fragments(top))

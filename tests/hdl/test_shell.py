@@ -1,12 +1,15 @@
 import numpy as np
 import pytest
-from amaranth import Module
+from amaranth import Module, ResetInserter, Signal
 from amaranth.back import rtlil
 from amaranth.lib import wiring
 from amaranth.sim import Simulator
 
 from despread import AllLag, Traffic, build, simulate
+from despread.hdl.pipeline import fields_of
 
+from forms import all_forms
+from support.ordeal import stimulus
 from support.toys import Comb
 
 
@@ -66,3 +69,41 @@ def test_scaling_in_hardware_for_every_value(shift, rounding):
     samples = np.array([[new, old] for new in range(-8, 8) for old in (-8, 7)]).ravel()
     spec = Comb(depth=1, out_width=3, shift=shift, rounding=rounding)
     assert np.array_equal(simulate(spec, samples, "amaranth").outputs, spec.model(samples))
+
+
+@pytest.mark.parametrize("form", [form for form in all_forms() if form.flagship], ids=str)
+def test_an_inserted_reset_empties_a_stalled_core(form):
+    """`ResetInserter` reaches registers, and not `ResetSignal`."""
+    spec, clear = form.spec, Signal()
+    core = build(spec)
+    rows = spec.input.samples(stimulus(form, np.random.default_rng(0), form.transfers))
+    rows, seen = rows.reshape(-1, len(spec.input.fields)), []
+    expected = spec.engine().feed(rows).values.tolist()
+
+    async def offer(ctx, taking):
+        waiting = rows.tolist()
+        ctx.set(core.o.ready, taking)
+        for _ in range(len(rows) * spec.interval + spec.latency + spec.spread + 1):
+            ctx.set(core.i.valid, bool(waiting))
+            for field, value in zip(fields_of(core.i), waiting[0] if waiting else (), strict=False):
+                ctx.set(field, value)
+            if ctx.get(core.o.valid):
+                if not taking and not ctx.get(core.i.ready):
+                    return
+                if taking:
+                    seen.append([ctx.get(field) for field in fields_of(core.o)][: len(expected[0])])
+            if waiting and ctx.get(core.i.ready):
+                del waiting[0]
+            await ctx.tick()
+
+    async def bench(ctx):
+        await offer(ctx, taking=False)
+        await ctx.tick().repeat(2)
+        assert ctx.get(core.o.valid)
+        ctx.set(clear, 1)
+        await ctx.tick()
+        ctx.set(clear, 0)
+        await offer(ctx, taking=True)
+
+    run(ResetInserter(clear)(core), bench)
+    assert seen == expected
