@@ -40,7 +40,7 @@ class Bursts:
             if getattr(self, name) < least:
                 raise InputError(f"{name} is {getattr(self, name)}; give {least} or more")
 
-    def samples(self, sample_rate: float, baud: float, carrier: float = 0.0) -> NDArray[np.complex128]:
+    def samples(self, sample_rate: float, baud: float, carrier_hz: float = 0.0) -> NDArray[np.complex128]:
         """The recording as I + jQ. Its real part is a real recording whose Es/N0 is 3 dB lower."""
         if not (sample_rate > 0 and baud > 0):
             raise InputError(f"the sample rate is {sample_rate} and the baud {baud}; give both above 0")
@@ -57,7 +57,7 @@ class Bursts:
             turns = rng.random() + self.offset * (-1) ** (burst // 2) / rate * np.arange(len(wave))
             parts += [np.zeros(round(self.gap * rate)), wave * np.exp(2j * np.pi * turns)]
         x = add_noise(np.concatenate(parts), self.es_n0_db, rate, self.seed)
-        return np.asarray(x * np.exp(2j * np.pi * carrier / sample_rate * np.arange(len(x))))
+        return np.asarray(x * np.exp(2j * np.pi * carrier_hz / sample_rate * np.arange(len(x))))
 
     def received(self, symbols: ArrayLike) -> int:
         """How many payloads lie without an error in these rows of I, Q, whichever way the carrier locked."""

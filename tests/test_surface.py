@@ -137,7 +137,7 @@ MEMBERS = [
     ([Claim], "what paper ours holds"),
     ([Table], "title headings rows"),
     ([Modulator], "modulate(signal)"),
-    ([Bursts], "samples(sample_rate, baud, carrier) received(symbols)"),
+    ([Bursts], "samples(sample_rate, baud, carrier_hz) received(symbols)"),
 ]
 
 

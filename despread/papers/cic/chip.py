@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from despread.models.ddc import Ddc
 from despread.models.modulators import Floats, Modulator
+from despread.models.psk_signals import root_raised_cosine
 from despread.models.spectrum import decibels, power_spectrum, snr_db, tone_power
 from despread.models.streams import Ints
 from despread.papers import Claim
@@ -75,7 +76,7 @@ def qpsk_bits(count: int) -> Ints:
     impulses = np.zeros(len(_SYMBOLS) * SYMBOL, np.complex128)
     impulses[::SYMBOL] = _SYMBOLS
     frequency = np.fft.fftfreq(len(impulses))
-    pulse = np.cos(np.pi * np.clip(abs(frequency) * SYMBOL - 0.25, 0, 0.5)) ** 2
+    pulse = root_raised_cosine(frequency * SYMBOL, 0.5) ** 2
     first = SETTLING + CHIP.rate - 1 - CHIP.shape.group_delay
     baseband = np.fft.ifft(np.fft.fft(impulses) * pulse * np.exp(-2j * np.pi * frequency * first))
     return _modulated(np.resize(baseband / abs(baseband).max(), count))
