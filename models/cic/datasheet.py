@@ -23,7 +23,6 @@ def figures(cic: Cic) -> dict[str, Any]:
     rms, peak = layout.pruning.rms, float(layout.pruning.peak)
     for stage in cic.tail:
         rms, peak = stage.error(rms, peak)
-    fields = len(cic.mixer) * max(1, cic.lanes // cic.rate)
     sine = gain * 2 ** (cic.width - 1) / sqrt(2)
     band = np.linspace(0, cic.band, _POINTS)
     in_band = decibels(response(cic, band))
@@ -40,7 +39,7 @@ def figures(cic: Cic) -> dict[str, Any]:
         "error_peak_lsb": float(np.ceil(peak * 1e4) / 1e4),
         "quantization_noise_dbfs": _rounded(20 * log10(rms / sine)) if rms else None,
         "input_noise_dbfs": _input_noise(cic),
-        "estimated_cells": layout.cells + sum(stage.cells(fields, cic.channels) for stage in cic.tail),
+        "estimated_cells": cic.estimated_cells,
     }
     if layout.integrates:
         sheet["integrator_bits"] = [layout.output.top - lsb for lsb in layout.lsbs[:-1]]

@@ -168,6 +168,11 @@ class Cic(Scaled):
             stages[0] = behind_combs(stages[0], self.layout)
         return tuple(stages)
 
+    @property
+    def estimated_cells(self) -> int:
+        fields = len(self.mixer) * max(1, self.lanes // self.rate)
+        return self.layout.cells + sum(stage.cells(fields, self.channels) for stage in self.tail)
+
     def stages_behind(self) -> Iterator[Stage]:
         """The stages behind the combs, one by one: a check can stop at the first that is too wide."""
         final, span = self.scaling(self.full_width), self.layout.output

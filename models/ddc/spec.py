@@ -100,7 +100,7 @@ class Ddc(Composite, Cic):
         costs = {}
         for mixing in ("folded", "separate"):
             with suppress(InputError):
-                costs[mixing] = replace(self, mixing=mixing).estimated_cells
+                costs[mixing] = replace(self, mixing=mixing)._cells_to_the_combs
         if self.prune:
             return next(iter(costs), "auto")
         return min(costs, key=costs.__getitem__, default="auto")
@@ -181,10 +181,14 @@ class Ddc(Composite, Cic):
 
     @property
     def estimated_cells(self) -> int:
+        return sum(each.estimated_cells for each in self.filters) + (self.front.cells if self.front else 0)
+
+    @property
+    def _cells_to_the_combs(self) -> int:
         return sum(each.layout.cells for each in self.filters) + (self.front.cells if self.front else 0)
 
     def datasheet(self) -> dict[str, Any]:
-        sheet = super().datasheet() | {"estimated_cells": self.estimated_cells}
+        sheet = super().datasheet()
         if len(self.filters) > 1:
             sheet["integrator_bits"] = [
                 bits for each in self.filters for bits in each.datasheet()["integrator_bits"]

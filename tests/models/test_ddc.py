@@ -243,3 +243,11 @@ def test_a_refusal_names_a_fix_that_works(words):
 
 def test_a_frequency_in_hertz_is_refused(cli):
     assert cli("info ddc --order 3 --rate 8 --width 8 --frequency 10.7e6").refused("--frequency", "-1 to 1")
+
+
+@pytest.mark.parametrize("mixer", [{"mixing": "folded"}, {"mixing": "separate"}, {"frequency": 0.1}], ids=str)
+def test_the_estimate_counts_the_stages_behind_the_combs(mixer):
+    plain = Ddc(order=3, rate=32, width=8, **mixer)
+    longer = replace(plain, fir="halfband", fir_form="parallel", dc_block=8)
+    # At the least, a register for each bit of I and Q in the DC blocker and at each of the 23 taps.
+    assert longer.info()["estimated_cells"] - plain.info()["estimated_cells"] > 2 * 24 * plain.full_width
