@@ -202,13 +202,14 @@ class Lanes:
     def __init__(self, stream: Stream) -> None:
         self._stream = stream
         self._rest = np.empty((0, 2 if stream.complex else 1), np.int64)
+        self._lows: set[int] = set()
 
     @property
     def waiting(self) -> int:
         return len(self._rest)
 
     def group(self, samples: ArrayLike) -> Ints:
-        values = self._stream.samples(samples)
+        values = self._stream.samples(samples, self._lows)
         if self.waiting:
             values = np.concatenate([self._rest, values])
         whole = len(values) - len(values) % self._stream.lanes

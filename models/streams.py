@@ -156,11 +156,11 @@ class Stream:
         low, high = zip(*((field.low, field.high) for field in self.fields), strict=True)
         return rng.integers(low, high, (count, len(self.fields)), np.int64, endpoint=True)
 
-    def samples(self, samples: ArrayLike) -> Ints:
+    def samples(self, samples: ArrayLike, lows: set[int] | None = None) -> Ints:
         """A user's samples, checked, as field values: a row per sample, and one column or I and Q.
 
         Accepts one sample per element (complex or not), one I, Q row per sample, or a row per transfer.
-        A 1-bit sample is -1 or +1, or 0 or 1.
+        A 1-bit sample is -1 or +1, or 0 or 1; `lows` keeps which from one piece of a capture to the next.
         """
         array = np.asarray(samples)
         parts = 2 if self.complex else 1
@@ -177,11 +177,13 @@ class Stream:
         field = self.fields[0]
         if field.width == 1:
             values = _integers(array, "a 1-bit sample", -1, 1)
-            if _three_levels(values):
+            lows, found = set() if lows is None else lows, _lows(values)
+            if len(lows | found) > 1:
                 raise InputError(
                     "a 1-bit sample is -1 or +1, or 0 or 1, and these have both -1 and 0; "
                     "raise --width, or give only their signs"
                 )
+            lows |= found
             return (values > 0).astype(np.int64).reshape(-1, parts)
         return _integers(array, f"a {field.width}-bit sample", field.low, field.high).reshape(-1, parts)
 
@@ -194,7 +196,7 @@ class Stream:
         for column, field in enumerate(self.fields):
             low = -1 if field.width == 1 else field.low
             row[column] = max(field.low, int(_integers(array[column], field.name, low, field.high)))
-        if self.lanes > 1 and self.fields[0].width == 1 and _three_levels(array):
+        if self.lanes > 1 and self.fields[0].width == 1 and len(_lows(array)) > 1:
             raise InputError(
                 "a 1-bit value is -1 or +1, or 0 or 1, and these have both -1 and 0; "
                 "build the core with wider ones"
@@ -222,9 +224,11 @@ def levels(rows: Ints, width: int) -> Ints:
     return 2 * rows - 1 if width == 1 else rows
 
 
-def _three_levels(values: NDArray[Any]) -> bool:
-    """Whether a 0 among these stands for nothing, which one bit cannot say, and not for -1."""
-    return bool((values < 0).any() and not values.all())
+def _lows(values: NDArray[Any]) -> set[int]:
+    """Which of -1 and 0 occur. Beside a -1, a 0 stands for nothing, which one bit cannot say."""
+    if values.min(initial=0) < 0:
+        return {-1} if values.all() else {-1, 0}
+    return set() if values.all() else {0}
 
 
 def _whole_bytes(bits: int) -> int:

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from despread import InputError
+from despread import InputError, Matched
 from despread.models.scaling import Scaling, signed_width
 from despread.models.streams import Field, Stream
 
@@ -47,6 +47,17 @@ def test_one_bit_samples_are_signs_or_bits():
 def test_a_zero_among_signs_is_refused(samples):
     with pytest.raises(InputError, match="both -1 and 0"):
         Stream.of("x", 1, complex=np.iscomplexobj(samples)).samples(samples)
+
+
+@pytest.mark.parametrize(("low", "other"), [(-1, 0), (0, -1)])
+def test_a_zero_among_signs_is_refused_however_the_capture_is_cut(low, other):
+    spec = Matched(code="barker:3", width=1, lanes=2)
+    model = spec.start()
+    outputs = [model.feed(piece) for piece in ([low], [], [1, 1])]
+    with pytest.raises(InputError, match="both -1 and 0"):
+        model.feed([1, other])
+    outputs.append(model.feed([low]))  # the refused piece has left no trace
+    assert np.array_equal(np.concatenate(outputs), spec.model([other, 1, 1, other]))
 
 
 def test_a_zero_among_the_signs_of_a_side_transfer_is_refused():
