@@ -164,7 +164,7 @@ class CicInterpolator(Scaled):
             "passband": self.passband,
             "droop_db": round(shape.droop_db(band), 3),
             "image_rejection_db": round(shape.alias_rejection_db(band), 3),
-            "group_delay": shape.group_delay,
+            "delay_samples": shape.group_delay,
             "output_samples_per_clock": self.lanes,
         }
 

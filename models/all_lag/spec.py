@@ -59,7 +59,7 @@ class AllLag(Scaled):
     )
     every: int | None = option(None, "samples between readouts (default: N)", low=1, high=1 << 24)
     threshold: int | None = option(
-        None, "the least peak that is flagged (default: half of full scale)", low=0
+        None, "the least peak that is flagged, before any --out-width (default: half of full scale)", low=0
     )
     programmable: bool = option(False, "take a new code on the side stream `reference`")
     reference_width: int | None = option(

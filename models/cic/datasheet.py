@@ -34,7 +34,7 @@ def figures(cic: Cic) -> dict[str, Any]:
         "droop_db": _rounded(-in_band[-1]),
         "ripple_db": _rounded(np.ptp(in_band)),
         "alias_rejection_db": _rounded(-decibels(response(cic, _aliases(cic)).max())),
-        "group_delay": shape.group_delay + cic.rate * (len(cic.taps) // 2),
+        "delay_samples": shape.group_delay + cic.rate * (len(cic.taps) // 2),
         "error_rms_lsb": round(rms, 4),
         "error_peak_lsb": float(np.ceil(peak * 1e4) / 1e4),
         "quantization_noise_dbfs": _rounded(20 * log10(rms / sine)) if rms else None,
@@ -42,8 +42,8 @@ def figures(cic: Cic) -> dict[str, Any]:
         "estimated_cells": cic.estimated_cells,
     }
     if layout.integrates:
-        sheet["integrator_bits"] = [layout.output.top - lsb for lsb in layout.lsbs[:-1]]
-        sheet["comb_bits"] = layout.output.width
+        sheet["integrator_widths"] = [layout.output.top - lsb for lsb in layout.lsbs[:-1]]
+        sheet["comb_width"] = layout.output.width
     if cic.taps:
         sheet["fir_coefficients"] = list(cic.taps)
     if cic.dc_block:

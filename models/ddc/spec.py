@@ -190,8 +190,8 @@ class Ddc(Composite, Cic):
     def datasheet(self) -> dict[str, Any]:
         sheet = super().datasheet()
         if len(self.filters) > 1:
-            sheet["integrator_bits"] = [
-                bits for each in self.filters for bits in each.datasheet()["integrator_bits"]
+            sheet["integrator_widths"] = [
+                bits for each in self.filters for bits in each.datasheet()["integrator_widths"]
             ]
         gain = 1.0
         if isinstance(self.front, NcoMixer):

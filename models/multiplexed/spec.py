@@ -60,7 +60,9 @@ class Multiplexed(Scaled):
     )
     bipolar: bool = option(False, "give agreements minus disagreements")
     max_errors: int | None = option(None, "wrong bits that a match may have (default: 0)", low=0)
-    threshold: int | None = option(None, "instead: the least count of a match, or its least A - D", low=1)
+    threshold: int | None = option(
+        None, "instead: the least count of a match, or its least A - D, before any --out-width", low=1
+    )
     false_alarm: float | None = option(
         None, "instead: the most false matches per random bit", low=1e-300, high=1
     )

@@ -51,7 +51,9 @@ class Correlator(Composite, Scaled):
     window: int | None = option(
         None, "samples per peak readout (default: the code's length)", low=1, high=MAX_WINDOW
     )
-    threshold: int | None = option(None, "least magnitude of an arrival (default: from --false-alarm)", low=0)
+    threshold: int | None = option(
+        None, "least magnitude of an arrival, after any --out-width (default: from --false-alarm)", low=0
+    )
     false_alarm: float | None = option(
         None,
         "the chance that noise reaches the threshold, per sample (default: 1e-6, or the code's best)",

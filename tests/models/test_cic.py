@@ -163,7 +163,7 @@ class TestPruning:
         cic, samples = Cic(order=4, rate=32, width=8, out_width=12, prune=True), noise(8, 640_000)
         error = cic.model(samples) - Cic(order=4, rate=32, width=8).model(samples) / 2**16
         assert error.std() == pytest.approx(cic.info()["error_rms_lsb"], rel=0.03)
-        assert (cic.info()["integrator_bits"], cic.info()["comb_bits"]) == ([29, 27, 22, 19], 16)
+        assert (cic.info()["integrator_widths"], cic.info()["comb_width"]) == ([29, 27, 22, 19], 16)
 
 
 class TestRateAtRunTime:
@@ -255,7 +255,7 @@ class TestDatasheet:
 
     def test_the_group_delay_is_the_centre_of_the_taps(self):
         taps = run_of_ones(10, 3)
-        assert Cic(order=3, rate=5, delay=2, width=4).info()["group_delay"] == (len(taps) - 1) / 2
+        assert Cic(order=3, rate=5, delay=2, width=4).info()["delay_samples"] == (len(taps) - 1) / 2
 
     @pytest.mark.parametrize("fir", ["none", "halfband"])
     def test_the_noise_figures_are_what_noise_gives(self, fir):
