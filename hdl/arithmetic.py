@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from amaranth import Cat, Module, Mux, Shape, Signal, Value, signed
+from amaranth import Cat, Const, Module, Mux, Shape, Signal, Value, signed
 
 
 def register(m: Module, value: Value, shape: Shape | None = None, *, name: str = "stage") -> Signal:
@@ -57,10 +57,35 @@ def accumulate(
         m.d.sync += total.eq(Mux(clearing, start, value))
 
 
+def select(flag: Value, chosen: Value, otherwise: Value, width: int | None = None) -> Value:
+    """A multiplexer of gates, by default as wide as `chosen`.
+
+    From a `Mux`, Yosys would give some bits a reset or an enable of their own, and flip-flops that differ
+    in those cannot share a carry chain.
+    """
+    mask = flag.replicate(len(chosen) if width is None else width)
+    return (chosen & mask | otherwise & ~mask)[: len(mask)]
+
+
 def renew(m: Module, state: Signal, value: Value, when: Value) -> None:
     """`state` takes `value` if `when`. It is done in gates, so that a reset needs no way into the enable."""
-    mask = when.replicate(len(state))
-    m.d.sync += state.eq(value & mask | state & ~mask)
+    m.d.sync += state.eq(select(when, value, state, len(state)))
+
+
+def held(m: Module, value: Value, enable: Value) -> Value:
+    """`value` as it was in the last clock in which `enable` was high."""
+    kept = Signal(value.shape(), reset_less=True)
+    # As gates, in each flip-flop's idle LUT. A wide clock enable would go the long way, by a global buffer.
+    renew(m, kept, value, enable)
+    return kept
+
+
+def enabled(m: Module, value: Value, enable: Value, shape: Shape | None = None, *, name: str) -> Signal:
+    """As `held`, but by the flip-flops' own enable, which leaves their look-up tables to `value`."""
+    result = Signal(value.shape() if shape is None else shape, name=name, reset_less=True)
+    with m.If(enable):
+        m.d.sync += result.eq(value)
+    return result
 
 
 def countdown(m: Module, start: Value, first: int) -> Signal:
@@ -68,6 +93,14 @@ def countdown(m: Module, start: Value, first: int) -> Signal:
     left = Signal(range(-1, first + 1), init=-1, name="left")
     m.d.sync += left.eq(Mux(start, first, left + (~left[-1]).as_signed()))
     return left
+
+
+def count_channels(m: Module, valid: Value, channels: int) -> tuple[Value, Value]:
+    """The channel of the present transfer, and whether it is the last."""
+    channel, last = Signal(range(channels)), Signal()
+    with m.If(valid):
+        m.d.sync += [channel.eq(Mux(last, 0, channel + 1)), last.eq(channel == channels - 2)]
+    return channel, last
 
 
 def level(sample: Value) -> Value:
@@ -104,3 +137,17 @@ def saturated(value: Value, width: int) -> Value:
     top, sign = value[width - 1 :], value[-1]
     limit = Cat((~sign).replicate(width - 1), sign)
     return Mux(top.all() | ~top.any(), value[:width], limit).as_signed()
+
+
+def at_least(a: Value, b: Value) -> Value:
+    """`a >= b`. Against a constant it is plain gates, which pack into far fewer cells than a carry chain."""
+    if isinstance(b, Const):
+        value, bound = a, b.value
+    elif isinstance(a, Const):
+        value, bound = ~b, (1 << len(b)) - 1 - a.value
+    else:
+        return a >= b
+    result = Const(1)
+    for place, bit in enumerate(value):
+        result = bit & result if bound >> place & 1 else bit | result
+    return result

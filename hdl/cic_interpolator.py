@@ -10,10 +10,10 @@ from typing import Any
 
 from amaranth import Const, Module, Mux, Signal, Value, signed
 
-from despread.hdl.arithmetic import level
+from despread.hdl.arithmetic import level, select
 from despread.hdl.cic.bank import filter_bank
 from despread.hdl.cic.tracks import First, Strobe, Track
-from despread.hdl.cic.words import Beat, Word, select
+from despread.hdl.cic.words import Beat, Word
 from despread.hdl.pipeline import Pipeline, fields_of, implements
 from despread.hdl.scaling import scaled
 from despread.models.cic_interpolator import CicInterpolator

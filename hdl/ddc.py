@@ -6,8 +6,7 @@ from typing import Any
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
 
-from despread.hdl.arithmetic import delayed, delayed_flag, level, register
-from despread.hdl.cic.core import count_channels
+from despread.hdl.arithmetic import count_channels, delayed, delayed_flag, level, register
 from despread.hdl.multiplier import multiply, negated
 from despread.hdl.nco import phases, phasor
 from despread.hdl.pipeline import Pipeline, fields_of, implements

@@ -13,6 +13,11 @@ DELAY_LATENCY = 2
 _REGISTER_BITS = 32
 
 
+def in_ram(depth: int, width: int) -> bool:
+    """Whether a delay line belongs in block RAM."""
+    return depth > 2 and depth * width > _REGISTER_BITS
+
+
 def delay_line(m: Module, value: Value, valid: Value, depth: int, *, restart: Value | None = None) -> Value:
     """The value of `depth` samples ago, `DELAY_LATENCY` clocks after each sample.
 
@@ -20,7 +25,7 @@ def delay_line(m: Module, value: Value, valid: Value, depth: int, *, restart: Va
     `restart` empties the line as a reset does; a sample in the same clock is still served, then forgotten.
     """
     restart = Const(0) if restart is None else restart
-    if depth < 3 or depth * len(value) <= _REGISTER_BITS:
+    if not in_ram(depth, len(value)):
         return delayed(m, _in_registers(m, value, valid, depth, restart), DELAY_LATENCY)
 
     bits = (depth + 1).bit_length()

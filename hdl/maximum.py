@@ -6,15 +6,7 @@ from collections.abc import Sequence
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value, signed, unsigned
 
-from despread.hdl.arithmetic import delayed, register, renew
-
-
-def held(m: Module, value: Value, enable: Value) -> Value:
-    """`value` as it was in the last clock in which `enable` was high."""
-    kept = Signal(value.shape(), reset_less=True)
-    # As gates, in each flip-flop's idle LUT. A wide clock enable would go the long way, by a global buffer.
-    renew(m, kept, value, enable)
-    return kept
+from despread.hdl.arithmetic import delayed, held, register
 
 
 def exceeds(m: Module, a: Value, b: Value) -> Value:
@@ -32,7 +24,7 @@ def previous(m: Module, value: Value, valid: Value) -> Value:
 
 
 def magnitude_of(m: Module, parts: Sequence[Value]) -> Value:
-    """|x| two clocks later (one, if unsigned), or `models.peak.magnitude` of I and Q after five more."""
+    """|x|, or `models.peak.magnitude` of I and Q, `magnitude_latency` clocks later."""
     if len(parts) == 1:
         return _absolute(m, parts[0])
     i, q = (_absolute(m, part) for part in parts)

@@ -26,6 +26,13 @@ def block_ram(m: Module, width: int, depth: int, init: Iterable[int] = ()) -> Me
     return memory
 
 
+def rom(m: Module, words: Iterable[int], width: int, address: Value) -> Value:
+    """`words[address]`, one clock later, from block RAM."""
+    port = block_ram(m, width, 1 << len(address), words).read_port()
+    m.d.comb += port.addr.eq(address)
+    return port.data
+
+
 @cache
 def lfsr_states(width: int) -> tuple[int, ...]:
     """The `2**width - 1` states that `lfsr_next` goes through from 0: a counter with no carry chain."""

@@ -9,9 +9,10 @@ from __future__ import annotations
 from amaranth import Cat, Const, Module, Signal, Value, signed, unsigned
 
 from despread.hdl.arithmetic import delayed, register
-from despread.hdl.memory import block_ram
+from despread.hdl.memory import rom
 from despread.hdl.multiplier import multiply, negated
-from despread.models.nco import PHASE_BITS, Nco, product_latency
+from despread.models.nco import PHASE_BITS, Nco
+from despread.models.scaling import product_latency
 from despread.models.streams import Ints
 
 
@@ -63,6 +64,4 @@ def phasor(m: Module, nco: Nco, phase: Value, *, conjugate: bool = False) -> tup
 
 
 def _rom(m: Module, words: Ints, address: Value) -> Value:
-    port = block_ram(m, int(words.max()).bit_length(), len(words), words.tolist()).read_port()
-    m.d.comb += port.addr.eq(address)
-    return port.data
+    return rom(m, words.tolist(), int(words.max()).bit_length(), address)

@@ -11,8 +11,8 @@ from typing import Any
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value
 
-from despread.hdl.arithmetic import delayed, delayed_flag, register, tree_depth
-from despread.hdl.maximum import exceeds, held, magnitude_of, previous, running_maximum, tournament
+from despread.hdl.arithmetic import delayed, delayed_flag, held, register, tree_depth
+from despread.hdl.maximum import exceeds, magnitude_of, previous, running_maximum, tournament
 from despread.hdl.pipeline import Pipeline, fields_of, implements
 from despread.models.peak import Peak
 

@@ -152,13 +152,13 @@ def _check_joint(source: Spec, sink: Spec) -> None:
         if (count := getattr(given, what)) != getattr(taken, what):
             gives = f"{count} {what if count > 1 else what[:-1]}"
             raise refusal(gives, str(getattr(taken, what)), _alike(source, sink, what))
-    samples = [field for field in given.fields if field.name.startswith("y")] or list(given.fields)
+    samples = given.series.fields
     if len(given.fields) != len(taken.fields) != len(samples):
         fix = "a readout or an output that is one series of samples"
         raise refusal(f"{len(samples)} values at a time", str(len(taken.fields)), fix)
     for out, into in zip(given.fields, taken.fields, strict=False):
         if not _fits(out, into):
-            width = out.width + (not out.signed and out.width > 1)
+            width = out.sample_width
             narrower = _fix(source, "out_width", [into.width], lambda new: _all_fit(new.output, taken))
             wider = _fix(sink, "width", [width], lambda new: _all_fit(given, new.input))
             fixes = [f"{fix} for the {who}" for fix, who in ((narrower, "first"), (wider, "second")) if fix]

@@ -21,11 +21,12 @@ from despread.models.cic.bank import COMPLEX, REAL, Bank, polyphase
 from despread.models.cic.layout import FAST_SLICE, comb_stages, cuts_of, prime_factors, sample_span
 from despread.models.cic.network import Span
 from despread.models.cic.refusal import Changes, Fault, nearest, refuse_faults
-from despread.models.cic.response import Shape, decibels
+from despread.models.cic.response import Shape
 from despread.models.cic.rules import MAX_BITS, MAX_LANES, MAX_RATE, factor_faults, lanes_fault, shift_fault
 from despread.models.options import REQUIRED, option
 from despread.models.scaling import Scaled, signed_width
 from despread.models.spec import Engine, Outputs
+from despread.models.spectrum import amplitude_db
 from despread.models.streams import Ints, Stream, levels
 
 if TYPE_CHECKING:
@@ -170,7 +171,7 @@ class CicInterpolator(Scaled):
 
     def plot(self, figure: Figure) -> None:
         axes, frequency = figure.subplots(), np.linspace(0, min(self.rate / 2, 8), 4096)
-        axes.plot(frequency, decibels(self.shape.magnitude(frequency / self.rate)))
+        axes.plot(frequency, amplitude_db(self.shape.magnitude(frequency / self.rate)))
         for image in range(1, int(frequency[-1]) + 1):
             label = "images of the band" if image == 1 else None
             axes.axvspan(

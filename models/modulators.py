@@ -21,12 +21,11 @@ from itertools import cycle
 from typing import Literal, NamedTuple, get_args
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from despread.models.errors import InputError
-from despread.models.streams import Ints
+from despread.models.streams import Floats, Ints
 
-Floats = NDArray[np.float64]
 Loop = Literal["conventional", "bilinear", "bandpass"]
 
 

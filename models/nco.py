@@ -15,16 +15,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from despread.models.errors import InputError
-from despread.models.spectrum import decibels
+from despread.models.scaling import product_latency
+from despread.models.spectrum import power_db
 from despread.models.streams import Ints
 
 PHASE_BITS = 32
 MIN_WIDTH, MAX_WIDTH = 4, 20
-
-
-def product_latency(bits: int) -> int:
-    """Clocks through a pipelined multiplier by `bits` bits: the partial products and their adder tree."""
-    return 1 + (bits - 1).bit_length()
 
 
 def tuning_word(frequency: float) -> int:
@@ -103,7 +99,7 @@ class Nco:
             power = abs(np.fft.fft(starts, axis=0)) ** 2
             worst = max(worst, (np.delete(power, 1, axis=0) / power[1]).max())
         # Holding a value is a sawtooth error in phase of one step from peak to peak.
-        return decibels(max(worst, 4.0**-self.phase_bits))
+        return power_db(max(worst, 4.0**-self.phase_bits))
 
     @cached_property
     def _wave(self) -> Ints:

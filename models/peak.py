@@ -58,7 +58,7 @@ class Peak(Spec):
 
     @property
     def magnitude_latency(self) -> int:
-        return 1 + self.source.fields[0].signed + 5 * self.source.complex
+        return magnitude_latency(self.source.complex, self.source.fields[0].signed)
 
     @property
     def input(self) -> Stream:
@@ -100,6 +100,11 @@ def magnitude(i: Ints, q: Ints) -> Ints:
     large, small = np.maximum(abs(i), abs(q)), np.minimum(abs(i), abs(q))
     result: Ints = large + np.maximum(0, 4 * small - large >> 3)
     return result
+
+
+def magnitude_latency(complex: bool, signed: bool = True) -> int:
+    """Clocks that the hardware takes for a magnitude."""
+    return 1 + signed + 5 * complex
 
 
 class _PeakEngine(Engine):

@@ -1,4 +1,4 @@
-"""Word lengths, and the narrowing of a full-precision output."""
+"""Word lengths, signed digits, and the narrowing of a full-precision output."""
 
 from __future__ import annotations
 
@@ -23,6 +23,22 @@ def signed_width(low: int, high: int) -> int:
 def sample_range(width: int) -> tuple[int, int]:
     """The lowest and highest value of an input sample."""
     return (-1, 1) if width == 1 else (-(1 << width - 1), (1 << width - 1) - 1)
+
+
+def signed_digits(value: int) -> dict[int, int]:
+    """The canonical signed digits that are not zero: the sign of each by its bit, lowest first."""
+    digits, bit = {}, 0
+    while value:
+        if value & 1:
+            digits[bit] = 2 - (value & 3)
+            value -= digits[bit]
+        value, bit = value >> 1, bit + 1
+    return digits
+
+
+def product_latency(bits: int) -> int:
+    """Clocks through a pipelined multiplier by `bits` bits: the partial products and their adder tree."""
+    return 1 + (bits - 1).bit_length()
 
 
 @dataclass(frozen=True)

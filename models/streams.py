@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import groupby
+from itertools import groupby, takewhile
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from despread.models.errors import InputError
 
 Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
 Bytes = NDArray[np.uint8]
 
 
@@ -32,6 +34,11 @@ class Field:
     @property
     def high(self) -> int:
         return (1 << self.width - self.signed) - 1
+
+    @property
+    def sample_width(self) -> int:
+        """The `--width` of a core that takes this field: a sample is signed, unless it has one bit."""
+        return self.width + (not self.signed and self.width > 1)
 
 
 @dataclass(frozen=True)
@@ -91,6 +98,12 @@ class Stream:
     def channel_width(self) -> int:
         """The width of `tuser` on an output; 0 where there is none."""
         return (self.channels - 1).bit_length()
+
+    @cached_property
+    def series(self) -> Stream:
+        """The fields that make a signal: `y`, without status such as `lock`; or all, if there is no `y`."""
+        samples = tuple(takewhile(lambda each: re.fullmatch(r"y\d*(_[iq])?", each.name), self.fields))
+        return replace(self, fields=samples) if len(samples) >= self.lanes else self
 
     def describe(self) -> dict[str, Any]:
         """The stream as `info --json` prints it."""

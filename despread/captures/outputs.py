@@ -6,15 +6,12 @@ import hashlib
 import json
 import math
 import os
-import re
 import struct
 import tempfile
 import wave
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from itertools import takewhile
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
 
@@ -43,12 +40,6 @@ class Output:
     count: int = 0
     notes: list[str] = field(default_factory=list)
     _write: _Write = field(init=False, repr=False)
-
-    @cached_property
-    def series(self) -> Stream:
-        """The fields that make a signal: `y`, without status such as `lock`; or all, if there is no `y`."""
-        samples = tuple(takewhile(lambda each: re.fullmatch(r"y\d*(_[iq])?", each.name), self.stream.fields))
-        return replace(self.stream, fields=samples) if len(samples) >= self.stream.lanes else self.stream
 
     def write(self, rows: Ints) -> None:
         """Add transfers: a row each, and a column per field."""
@@ -132,7 +123,7 @@ def _csv(output: Output) -> Iterator[_Write]:
 @contextmanager
 def _f32(output: Output) -> Iterator[_Write]:
     """The suffix is all that tells a reader whether the floats are I, Q pairs."""
-    is_complex, named_complex = _paired(output.series), output.path.suffix.lower() == ".cf32"
+    is_complex, named_complex = _paired(output.stream.series), output.path.suffix.lower() == ".cf32"
     if named_complex and not is_complex:
         raise InputError(f"the output is real, and {output.path} would be read as I, Q; end its name in .f32")
     with (
@@ -146,11 +137,11 @@ def _f32(output: Output) -> Iterator[_Write]:
 
 @contextmanager
 def _sigmf(output: Output) -> Iterator[_Write]:
-    bits = _signed_bits(output.series)
+    bits = _signed_bits(output.stream.series)
     name, dtype = next(kind for limit, *kind in _SIGMF_TYPES if bits <= limit)
     suffixes = (META.upper(), DATA.upper()) if output.path.suffix.isupper() else (META, DATA)
     meta, data = (output.path.with_suffix(suffix) for suffix in suffixes)
-    is_complex, digest = _paired(output.series), hashlib.sha512()
+    is_complex, digest = _paired(output.stream.series), hashlib.sha512()
 
     # The data is put in place first, so that the metadata never names samples that are not there.
     with atomic_paths(data, meta) as (data_path, meta_path), data_path.open("wb") as data_file:
@@ -165,7 +156,7 @@ def _sigmf(output: Output) -> Iterator[_Write]:
         top: dict[str, Any] = {
             "core:datatype": "rc"[is_complex] + name,
             "core:version": "1.2.0",
-            "core:num_channels": _columns(output.series) >> is_complex,
+            "core:num_channels": _columns(output.stream.series) >> is_complex,
             "core:recorder": "despread",
             "core:sha512": digest.hexdigest(),
         }
@@ -178,7 +169,7 @@ def _sigmf(output: Output) -> Iterator[_Write]:
 @contextmanager
 def _wav(output: Output) -> Iterator[_Write]:
     """16-bit PCM. A wider output keeps its top bits, so the level never depends on the data."""
-    columns, bits = _columns(output.series), _signed_bits(output.series)
+    columns, bits = _columns(output.stream.series), _signed_bits(output.stream.series)
     shift = max(0, bits - 16)
     if columns > _MAX_WAV_CHANNELS:
         raise InputError(f"a WAV file cannot hold {columns} channels; write .npy or {META}")
@@ -208,7 +199,7 @@ def _audio_rate(output: Output) -> int:
         )
         return _DEFAULT_AUDIO_RATE
     rate = max(1, round(output.sample_rate))
-    if 2 * rate * _columns(output.series) >= 1 << 32:
+    if 2 * rate * _columns(output.stream.series) >= 1 << 32:
         raise InputError(f"a WAV header cannot state {rate} samples per second; write .npy or {META}")
     if not math.isclose(rate, output.sample_rate, rel_tol=1e-9):
         output.note(f"the sample rate is {output.sample_rate:.10g} Hz, and the header rounds it to {rate}")
@@ -218,7 +209,7 @@ def _audio_rate(output: Output) -> int:
 @contextmanager
 def _series(output: Output, write: _Write) -> Iterator[_Write]:
     """Turn transfers into a time series: lanes one after another, and channels side by side."""
-    stream = output.series
+    stream = output.stream.series
     spare = np.empty((0, len(stream.fields)), np.int64)
 
     def write_rows(rows: Ints) -> None:

@@ -77,8 +77,7 @@ def _fed_by(source: Spec, kind: type[Spec]) -> dict[str, Any]:
     """
     from despread.models.options import options_of
 
-    given, field = source.output, source.output.fields[0]
-    width = field.width + (not field.signed and field.width > 1)
+    given, width = source.output, source.output.fields[0].sample_width
     implied = {"width": width, "complex": given.complex, "lanes": given.lanes, "channels": given.channels}
     return {
         each.name: _nearest(each, implied[each.name]) for each in options_of(kind) if each.name in implied

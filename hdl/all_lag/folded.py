@@ -11,8 +11,7 @@ from amaranth import Cat, Module, Mux, Signal, Value, signed
 
 from despread.hdl.all_lag import terms
 from despread.hdl.all_lag.ports import Inputs, Lags
-from despread.hdl.arithmetic import delayed, delayed_flag, register, renew
-from despread.hdl.maximum import held
+from despread.hdl.arithmetic import delayed, delayed_flag, held, register, renew
 from despread.hdl.memory import block_ram
 from despread.models.all_lag.spec import CHANGE_LATENCY, AllLag
 

@@ -5,11 +5,12 @@ from __future__ import annotations
 from amaranth import Cat, Const, Module, Mux, Signal, Value
 
 from despread.hdl.all_lag.ports import Lags
-from despread.hdl.arithmetic import delayed, delayed_flag, register, tree_depth
-from despread.hdl.maximum import held, magnitude_of, running_maximum, tournament
+from despread.hdl.arithmetic import delayed, delayed_flag, held, register, tree_depth
+from despread.hdl.maximum import magnitude_of, running_maximum, tournament
 from despread.hdl.memory import block_ram
 from despread.hdl.scaling import scaled
 from despread.models.all_lag import AllLag
+from despread.models.peak import magnitude_latency
 
 
 def read_out(m: Module, spec: AllLag, lags: Lags) -> tuple[Value, list[Value]]:
@@ -77,7 +78,7 @@ def _one_by_one(m: Module, spec: AllLag, lags: Lags) -> Lags:
 def _peak(m: Module, spec: AllLag, lags: Lags) -> tuple[Value, list[Value]]:
     """The greatest of each group by a tournament, then the greatest of those."""
     group, parts = len(lags.values), spec.parts
-    spare, clocks = -spec.lag_count % group, 2 + 5 * spec.complex
+    spare, clocks = -spec.lag_count % group, magnitude_latency(spec.complex)
     final = delayed_flag(m, lags.last, clocks)
     sizes, tags = [], []
     for place, lag in enumerate(lags.values):

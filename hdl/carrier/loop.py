@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Shape, Signal, Value, signed, unsigned
+from amaranth import Cat, Module, Mux, Signal, Value, signed, unsigned
 
-from despread.hdl.arithmetic import delayed_flag, register, saturated
+from despread.hdl.arithmetic import delayed_flag, enabled, register, saturated
 from despread.hdl.carrier.cordic import from_polar, to_polar
 from despread.hdl.pipeline import Pipeline, fields_of, implements
 from despread.models.carrier.spec import (
@@ -62,7 +62,7 @@ class CarrierPipeline(Pipeline[Carrier]):
         error = Mux(heard, Cat(angle[: width - 1], sign), 0)
         size = angle[width - 1 - MISS_WIDTH : width - 1] ^ sign.replicate(MISS_WIDTH)
         miss = register(m, Mux(heard, size, MISS_ON_NOISE), unsigned(MISS_WIDTH), name="miss")
-        return _held(m, when, error, signed(width), "error"), miss
+        return enabled(m, error, when, signed(width), name="error"), miss
 
     def _lock(self, m: Module, miss: Value, step: list[Value]) -> Value:
         smoothing = self.spec.lock_smoothing
@@ -85,7 +85,7 @@ class CarrierPipeline(Pipeline[Carrier]):
             return multiples[gain >> shift].shift_left(shift)
 
         wide, narrow = (gear.scaled(spec.fraction) for gear in spec.gears)
-        proportional = _held(m, step[3], Mux(lock, times(narrow[0]), times(wide[0])), None, "proportional")
+        proportional = enabled(m, Mux(lock, times(narrow[0]), times(wide[0])), step[3], name="proportional")
         integral = register(m, Mux(lock, times(narrow[1]), times(wide[1])), name="integral")
 
         frequency = Signal(signed(spec.frequency_width))
@@ -97,11 +97,3 @@ class CarrierPipeline(Pipeline[Carrier]):
         with m.If(step[8]):
             m.d.sync += phase.eq(phase + advance)
         return frequency
-
-
-def _held(m: Module, when: Value, value: Value, shape: Shape | None, name: str) -> Signal:
-    """`value` as it was in the last clock of `when`."""
-    result = Signal(value.shape() if shape is None else shape, name=name, reset_less=True)
-    with m.If(when):
-        m.d.sync += result.eq(value)
-    return result

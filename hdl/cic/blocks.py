@@ -6,8 +6,9 @@ from dataclasses import replace
 
 from amaranth import Cat, Const, Signal, Value, signed
 
+from despread.hdl.arithmetic import select
 from despread.hdl.cic.tracks import First, Track
-from despread.hdl.cic.words import Beat, Word, select
+from despread.hdl.cic.words import Beat, Word
 
 
 def count_blocks(

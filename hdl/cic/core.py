@@ -6,6 +6,7 @@ from typing import Any
 
 from amaranth import Const, Module, Mux, Signal, Value
 
+from despread.hdl.arithmetic import count_channels
 from despread.hdl.cic.decimator import decimate
 from despread.hdl.cic.tail import finish
 from despread.hdl.cic.tracks import First, Strobe, Track
@@ -64,11 +65,3 @@ class CicPipeline(Pipeline[Cic]):
 
         leads = valids.derive(valid & lead, 0, "lead") if spec.channels > 1 else valids
         return Beat(m, valids, leads, Track(m, for_the_frame(empty), 0, "first"), spec.channels), rate
-
-
-def count_channels(m: Module, valid: Value, channels: int) -> tuple[Value, Value]:
-    """The channel of the present transfer, and whether it is the last."""
-    channel, last = Signal(range(channels)), Signal()
-    with m.If(valid):
-        m.d.sync += [channel.eq(Mux(last, 0, channel + 1)), last.eq(channel == channels - 2)]
-    return channel, last

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from amaranth import Cat, Const, Module, Signal, Value, signed
 
-from despread.hdl.arithmetic import register
-from despread.hdl.cic.words import select
+from despread.hdl.arithmetic import register, select
 from despread.models.cic.rounding import SerialRound
 from despread.models.scaling import Scaling
 

@@ -11,10 +11,10 @@ from __future__ import annotations
 
 from amaranth import Cat, Const, Module, Signal, Value
 
-from despread.hdl.arithmetic import register
+from despread.hdl.arithmetic import register, select
 from despread.hdl.cic.rounding import round_into
 from despread.hdl.cic.tracks import First, Strobe, Track
-from despread.hdl.cic.words import Beat, Word, select
+from despread.hdl.cic.words import Beat, Word
 from despread.models.cic.layout import Layout
 from despread.models.cic.rounding import HeldRound, SerialRound
 from despread.models.cic.tail import Stage

@@ -8,11 +8,11 @@ from __future__ import annotations
 
 from amaranth import Cat, Mux, Signal, signed
 
-from despread.hdl.arithmetic import register
+from despread.hdl.arithmetic import add_with_carry, register, select
 from despread.hdl.cic.blocks import count_blocks
 from despread.hdl.cic.table import looked_up
 from despread.hdl.cic.tracks import Track
-from despread.hdl.cic.words import Beat, Word, select
+from despread.hdl.cic.words import Beat, Word
 from despread.hdl.memory import block_ram
 from despread.models.cic.serial_fir import LEAD_IN, SerialFir
 
@@ -60,7 +60,7 @@ def serial_fir(beat: Beat, fir: SerialFir, words: list[Word]) -> tuple[Beat, lis
 
         high = Signal(signed(fir.sum_width), reset_less=True)
         low = Signal(sum(step.halves for step in program), reset_less=True)
-        total = (Cat(1, high).as_signed() + Cat(negates[adds], term).as_signed())[1 : len(high) + 1]
+        total = add_with_carry(high, term, negates[adds])[: len(high)]
         m.d.sync += high.eq(Mux(busy[adds], select(halves[adds], Cat(total[1:], total[-1]), total), 0))
         with m.If(halves[adds]):
             m.d.sync += low.eq(Cat(low[1:], total[0]))

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from amaranth import Cat, Const, Module, Value
 
 from despread.hdl.arithmetic import register
-from despread.hdl.memory import block_ram
+from despread.hdl.memory import rom
 
 # Up to this many entries, a table costs less as logic than as a block RAM.
 _LOGIC_ENTRIES = 64
@@ -23,6 +23,4 @@ def looked_up(m: Module, entries: Sequence[int], width: int, index: Value) -> Va
     """`entries[index]`, one clock later."""
     if len(entries) <= _LOGIC_ENTRIES:
         return register(m, as_logic(entries, width, index), name="entry")
-    port = block_ram(m, width, 1 << len(index), entries).read_port()
-    m.d.comb += port.addr.eq(index)
-    return port.data
+    return rom(m, entries, width, index)

@@ -6,14 +6,14 @@ from itertools import groupby, pairwise
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
 
-from despread.hdl.arithmetic import register
+from despread.hdl.arithmetic import at_least, register, select
 from despread.hdl.cic.bank import filter_bank
 from despread.hdl.cic.blocks import commutate
 from despread.hdl.cic.rounding import rounded_in_place
 from despread.hdl.cic.serial_fir import serial_fir
 from despread.hdl.cic.table import looked_up
 from despread.hdl.cic.tracks import Track
-from despread.hdl.cic.words import Beat, Word, select
+from despread.hdl.cic.words import Beat, Word
 from despread.hdl.multiplier import multiply
 from despread.hdl.scaling import scaled
 from despread.models.cic.rounding import HeldRound, SerialRound
@@ -55,7 +55,11 @@ def _follow(stage: Follow, beat: Beat, words: list[Word], rate: Track) -> list[V
     m, time = beat.m, words[0].time
     # The shift is found at once and then delayed, as it has fewer bits than the rate.
     ranges = [(next(rates), shift) for shift, rates in groupby(stage.rates.all, stage.rates.shift)]
-    reached = [Const(1), *(register(m, _at_least(rate[0], lowest)) for lowest, _ in ranges[1:]), Const(0)]
+    reached = [
+        Const(1),
+        *(register(m, at_least(rate[0], Const(lowest))) for lowest, _ in ranges[1:]),
+        Const(0),
+    ]
     within = [(low & ~high, shift) for (low, high), (_, shift) in zip(pairwise(reached), ranges, strict=True)]
     code = Cat(Cat(hit for hit, shift in within if shift >> bit & 1).any() for bit in range(stage.shift_bits))
     shift = Track(m, code, 1, "shift")
@@ -75,7 +79,7 @@ def _factor(rates: Rates, m: Module, rate: Track, time: int) -> Value:
     asked = rate[time - 3]
     highest = rates.all[-1] >> unused
     # Rate 0 has no entry of its own, so that 256 rates fill a block RAM and no more.
-    held = Mux(_at_least(asked, rates.all[-1]), highest, Mux(asked[unused:].any(), asked[unused:], 1))
+    held = Mux(at_least(asked, Const(rates.all[-1])), highest, Mux(asked[unused:].any(), asked[unused:], 1))
     address = register(m, held[: (highest - 1).bit_length()], name="factor_address")
     table = [0] * (1 << len(address))
     for index in range(1, highest + 1):
@@ -93,11 +97,3 @@ def _block_dc(stage: DcBlock, beat: Beat, word: Word) -> Value:
     _, total = beat.integrate(beat.fit(fed, fed.time, 0, word.top + stage.bits), "dc")
     beat.m.d.comb += mean.eq(total.value.shift_right(stage.bits))
     return blocked
-
-
-def _at_least(value: Value, limit: int) -> Value:
-    """`value >= limit` as gates, which for a constant take a third of the cells of a carry chain."""
-    result: Value = Const(1)
-    for index, bit in enumerate(value):
-        result = bit & result if limit >> index & 1 else bit | result
-    return result

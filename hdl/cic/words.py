@@ -17,6 +17,7 @@ from dataclasses import dataclass, replace
 
 from amaranth import Cat, Const, Module, Signal, Value, signed
 
+from despread.hdl.arithmetic import select
 from despread.hdl.cic.tracks import First, Strobe, Track
 from despread.hdl.memory import block_ram, lfsr_next, lfsr_states
 from despread.models.cic.bank import in_ram
@@ -187,16 +188,6 @@ class Beat:
         for index in range(delay):
             past = self.recall(self.store(past, f"{name}_delay", first=min(sign, 0) if index else None))
         return self.add(word, past, name, carry=sign < 0)
-
-
-def select(flag: Value, chosen: Value, otherwise: Value) -> Value:
-    """A multiplexer of gates, as wide as `chosen`.
-
-    From a `Mux`, Yosys would give some bits a reset or an enable of their own, and flip-flops that differ
-    in those cannot share a carry chain.
-    """
-    mask = flag.replicate(len(chosen))
-    return ((chosen & mask) | (otherwise & ~mask))[: len(chosen)]
 
 
 def extended(value: Value, bits: int) -> Value:

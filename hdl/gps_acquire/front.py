@@ -7,8 +7,7 @@ from typing import Any
 
 from amaranth import Array, Cat, Const, Module, Mux, Signal, Value, signed
 
-from despread.hdl.arithmetic import delayed, delayed_flag, first_clock, register, saturated
-from despread.hdl.maximum import held
+from despread.hdl.arithmetic import delayed, delayed_flag, first_clock, held, register, saturated
 from despread.hdl.memory import block_ram
 from despread.hdl.pipeline import fields_of
 from despread.models.gps_acquire import (

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from amaranth import Cat, Module, Mux, Signal, Value
 
-from despread.hdl.arithmetic import delayed, delayed_flag, register
+from despread.hdl.arithmetic import delayed, delayed_flag, held, register
 from despread.hdl.gps_acquire.correlator import Correlations, burst_count
-from despread.hdl.maximum import held, magnitude_of, running_maximum
+from despread.hdl.maximum import magnitude_of, running_maximum
 from despread.hdl.memory import block_ram
 from despread.models.gps_acquire import GpsAcquire
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from amaranth import Const, Module, Mux, Signal, Value, signed
 
-from despread.hdl.arithmetic import delayed, register
+from despread.hdl.arithmetic import delayed, enabled, register
 from despread.hdl.multiplexed import readout
 from despread.hdl.multiplexed.counting import count_ones
 from despread.hdl.multiplexed.folded import count_agreements
@@ -101,7 +101,7 @@ class Correlator(Pipeline[Multiplexed]):
 
     def _numbers(self, parts: list[list[Value]]) -> list[list[Value]]:
         m, spec = self._m, self.spec
-        shape = signed(spec.output_scaling.full_width)
+        shape = signed(spec.narrowing.full_width)
         if spec.bipolar:
             cared = self._later(self._held(self._reference.cared), spec.count_clocks)
             parts = [[(count << 1) - cared for count in part] for part in parts]
@@ -109,16 +109,11 @@ class Correlator(Pipeline[Multiplexed]):
                 armed = readout.armed(spec, self._strobe, spec.count_clocks)
                 parts = [[Mux(on, value, 0) for on, value in zip(armed, part, strict=True)] for part in parts]
             parts = [[register(m, value, shape, name="bipolar") for value in part] for part in parts]
-        return [[scaled(m, value, spec.output_scaling) for value in part] for part in parts]
+        return [[scaled(m, value, spec.narrowing) for value in part] for part in parts]
 
     def _held(self, value: Value) -> Value:
         """A setting as it was for the latest transfer, from the clock after it."""
-        if isinstance(value, Const):
-            return value
-        held = Signal(value.shape(), reset_less=True)
-        with self._m.If(self._strobe.valid):
-            self._m.d.sync += held.eq(value)
-        return held
+        return value if isinstance(value, Const) else enabled(self._m, value, self._strobe.valid, name="held")
 
     def _later(self, held: Value, clocks: int) -> Value:
         return held if isinstance(held, Const) else delayed(self._m, held, clocks - 1)

@@ -6,15 +6,15 @@ from collections.abc import Sequence
 
 from amaranth import Cat, Const, Module, Signal, Value
 
-from despread.hdl.arithmetic import register
+from despread.hdl.arithmetic import at_least, register
 from despread.hdl.multiplexed.strobe import Strobe
 from despread.models.multiplexed import Multiplexed
 
 
 def threshold(m: Module, spec: Multiplexed, count: Value, least: Value, errors: Value) -> Value:
     """A clock later, two bits: whether the code matches, and whether its complement does."""
-    inverse = _at_least(errors, count) if spec.polarity == "both" else Const(0, 1)
-    return register(m, Cat(_at_least(count, least), inverse), name="matches")
+    inverse = at_least(errors, count) if spec.polarity == "both" else Const(0, 1)
+    return register(m, Cat(at_least(count, least), inverse), name="matches")
 
 
 def armed(spec: Multiplexed, strobe: Strobe, later: int) -> list[Value]:
@@ -35,17 +35,3 @@ def flags(m: Module, matches: Sequence[Value], armed: Sequence[Value]) -> tuple[
         [register(m, ready & match.any(), name="hit") for match, ready in lanes],
         [register(m, ready & match[1] & ~match[0], name="inverted") for match, ready in lanes],
     )
-
-
-def _at_least(a: Value, b: Value) -> Value:
-    """`a >= b`. Against a constant it is plain gates, which pack into far fewer cells than a carry chain."""
-    if isinstance(b, Const):
-        value, bound = a, b.value
-    elif isinstance(a, Const):
-        value, bound = ~b, (1 << len(b)) - 1 - a.value
-    else:
-        return a >= b
-    result = Const(1)
-    for place, bit in enumerate(value):
-        result = bit & result if bound >> place & 1 else bit | result
-    return result

@@ -12,17 +12,15 @@ from collections.abc import Sequence
 from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
 
 from despread.hdl.arithmetic import accumulate, delayed, delayed_flag, level, register, renew
+from despread.hdl.delay import in_ram
 from despread.hdl.memory import block_ram, lfsr_next, lfsr_states
 from despread.models.retiming_cic import MovingSums
-
-# Up to about this many bits, a delay line costs less in flip-flops than the addresses of a block RAM do.
-_REGISTER_BITS = 32
 
 
 def moving_sums(m: Module, sums: MovingSums, valid: Value, samples: Sequence[Value]) -> list[Value]:
     """The filter's output for each part, `sums.latency` clocks after each sample."""
     words, rate = [level(sample) for sample in samples], sums.rate
-    if sums.order == 2 and _in_ram(words, rate):
+    if sums.order == 2 and in_ram(rate, len(Cat(words))):
         words = _two_combs(m, rate, valid, words)
     else:
         for stage in range(sums.order):
@@ -56,10 +54,6 @@ def _two_combs(m: Module, rate: int, valid: Value, words: list[Value]) -> list[V
     return combs
 
 
-def _in_ram(words: Sequence[Value], depth: int) -> bool:
-    return depth > 2 and depth * len(Cat(words)) > _REGISTER_BITS
-
-
 class _Lines:
     """Delay lines that read ahead: the old sample is waiting when the new one comes.
 
@@ -69,7 +63,7 @@ class _Lines:
     def __init__(self, m: Module, valid: Value, words: Sequence[Value], longest: int) -> None:
         self._m, self._valid, self._words = m, valid, words
         self._states = lfsr_states(max(2, longest.bit_length()))
-        self._head = self._address(valid, 0) if _in_ram(words, longest) else None
+        self._head = self._address(valid, 0) if in_ram(longest, len(Cat(words))) else None
 
     def older(self, depth: int, *, late: bool = False) -> tuple[list[Value], Value]:
         """The words of `depth` samples ago, and whether they came after reset. If `late`, a clock later."""

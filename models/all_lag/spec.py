@@ -13,9 +13,9 @@ import numpy as np
 from despread.models.codes import chips
 from despread.models.codes.correlation import periodic, processing_gain_db
 from despread.models.errors import InputError
-from despread.models.nco import product_latency
 from despread.models.options import REQUIRED, code_option, option
-from despread.models.scaling import Scaled, Scaling, sample_range, signed_width
+from despread.models.peak import magnitude_latency
+from despread.models.scaling import Scaled, Scaling, product_latency, sample_range, signed_width
 from despread.models.spec import Engine
 from despread.models.streams import Field, Ints, Stream
 
@@ -252,7 +252,7 @@ class AllLag(Scaled):
             group, groups = 1, self.lag_count
         if self.readout == "peak":
             rounds = (group * len(self.parities) - 1).bit_length()
-            return clocks + groups - 1 + 2 + 5 * self.complex + 2 * rounds + 3
+            return clocks + groups - 1 + magnitude_latency(self.complex) + 2 * rounds + 3
         return clocks if self.readout == "frame" or groups == 1 else clocks + groups
 
     @property

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from despread.models.cic.response import Floats, decibels
+from despread.models.spectrum import amplitude_db
+from despread.models.streams import Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,7 +26,7 @@ def figures(cic: Cic) -> dict[str, Any]:
         rms, peak = stage.error(rms, peak)
     sine = gain * 2 ** (cic.width - 1) / sqrt(2)
     band = np.linspace(0, cic.band, _POINTS)
-    in_band = decibels(response(cic, band))
+    in_band = amplitude_db(response(cic, band))
     sheet: dict[str, Any] = {
         "gain": shape.gain,
         "output_gain": gain,
@@ -33,7 +34,7 @@ def figures(cic: Cic) -> dict[str, Any]:
         "passband": cic.band,
         "droop_db": _rounded(-in_band[-1]),
         "ripple_db": _rounded(np.ptp(in_band)),
-        "alias_rejection_db": _rounded(-decibels(response(cic, _aliases(cic)).max())),
+        "alias_rejection_db": _rounded(-amplitude_db(response(cic, _aliases(cic)).max())),
         "delay_samples": shape.group_delay + cic.rate * (len(cic.taps) // 2),
         "error_rms_lsb": round(rms, 4),
         "error_peak_lsb": float(np.ceil(peak * 1e4) / 1e4),
@@ -66,7 +67,7 @@ def response(cic: Cic, frequency: Floats) -> Floats:
 def plot(cic: Cic, figure: Figure) -> None:
     whole, band = figure.subplots(2)
     frequency = np.linspace(0, min(cic.rate / 2, 8), 4096)
-    whole.plot(frequency, decibels(response(cic, frequency)))
+    whole.plot(frequency, amplitude_db(response(cic, frequency)))
     for index, aliases in enumerate(row for row in _aliases(cic) if row[0] < frequency[-1]):
         whole.axvspan(
             aliases[0], aliases[-1], color="C3", alpha=0.15, lw=0, label="_" * index + "folds into the band"
@@ -77,10 +78,10 @@ def plot(cic: Cic, figure: Figure) -> None:
 
     frequency = np.linspace(0, cic.band, 256)
     band.plot(
-        frequency, decibels(response(cic, frequency)), label="with the FIR filter" if cic.taps else "CIC"
+        frequency, amplitude_db(response(cic, frequency)), label="with the FIR filter" if cic.taps else "CIC"
     )
     if cic.taps:
-        band.plot(frequency, decibels(cic.shape.magnitude(frequency / cic.rate)), "--", label="CIC")
+        band.plot(frequency, amplitude_db(cic.shape.magnitude(frequency / cic.rate)), "--", label="CIC")
     band.set(xlim=(0, cic.band), xlabel="frequency over the CIC's output rate", ylabel="dB in the band")
     band.legend(loc="lower left")
 

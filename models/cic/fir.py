@@ -6,8 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from despread.models.cic.response import Floats, Shape
-from despread.models.streams import Ints
+from despread.models.cic.response import Shape
+from despread.models.streams import Floats, Ints
 
 _GRID = 512
 # How much less a compensator's gain outside the band counts. It only has to stay moderate there.

@@ -13,6 +13,8 @@ from dataclasses import dataclass, replace
 from itertools import combinations, count
 from typing import NamedTuple
 
+from despread.models.scaling import signed_digits
+
 TABLE_INPUTS = 4
 # The search for shared sums is cubic in the terms; past this many it would cost the user seconds.
 SHARING_LIMIT = 96
@@ -227,13 +229,7 @@ def digits(weight: int) -> list[tuple[int, int]]:
     """A weight as (shift, sign) pairs: binary, or canonical signed digits if they pay for the inverters."""
     sign, rest = (1, weight) if weight > 0 else (-1, -weight)
     binary = [(shift, sign) for shift in range(rest.bit_length()) if rest >> shift & 1]
-    signed = []
-    for shift in range(rest.bit_length() + 1):
-        if rest & 1:
-            digit = 2 - (rest & 3)
-            signed.append((shift, sign * digit))
-            rest -= digit
-        rest >>= 1
+    signed = list(signed_digits(weight).items())
     return min(binary, signed, key=lambda terms: sum(2 if each == sign else 3 for _, each in terms))
 
 

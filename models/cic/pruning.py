@@ -13,7 +13,8 @@ from math import ceil, floor, log2, sqrt
 
 import numpy as np
 
-from despread.models.cic.response import Floats, convolve_run
+from despread.models.cic.response import convolve_run
+from despread.models.streams import Floats
 
 
 @dataclass(frozen=True)

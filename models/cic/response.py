@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Floats = NDArray[np.float64]
+from despread.models.spectrum import amplitude_db
+from despread.models.streams import Floats
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,7 @@ class Shape:
 
     def droop_db(self, band: float) -> float:
         """The loss at the edge of the band."""
-        return float(-decibels(self.magnitude(band)))
+        return float(-amplitude_db(self.magnitude(band)))
 
     def alias_rejection_db(self, band: float) -> float:
         """How far below DC the response stays, at every frequency that decimation folds into the band.
@@ -74,7 +75,7 @@ class Shape:
         """
         centres = np.arange(1, self.rate // 2 + 1) / self.rate
         folded = centres[:, None] + np.linspace(-band, band, 33)
-        return float(-decibels(self.magnitude(folded).max()))
+        return float(-amplitude_db(self.magnitude(folded).max()))
 
 
 def components(order: int, factor: int) -> list[tuple[int, ...]]:
@@ -92,8 +93,3 @@ def convolve_run(taps: NDArray[Any], length: int, stride: int = 1) -> NDArray[An
     sums = sums.reshape(-1, stride).cumsum(axis=0)
     sums[length:] -= sums[:-length].copy()
     return sums.ravel()[:size]
-
-
-def decibels(magnitude: ArrayLike) -> Floats:
-    """20·log10, with a floor so that a null is a number."""
-    return np.asarray(20 * np.log10(np.maximum(magnitude, 1e-20)))

@@ -18,8 +18,7 @@ import numpy as np
 from despread.models.cic.bank import COMPLEX, REAL, Bank, kept_cells, polyphase
 from despread.models.cic.network import Span
 from despread.models.cic.response import Shape
-from despread.models.nco import product_latency
-from despread.models.scaling import Scaling
+from despread.models.scaling import Scaling, product_latency
 from despread.models.streams import Ints
 
 # The fraction of the factor that makes the gain a power of two, which it then is to 0.0001 dB.

@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from despread.models.cic.bank import Weights
-from despread.models.nco import PHASE_BITS, Nco, product_latency, tuning_word
-from despread.models.scaling import Scaling
+from despread.models.nco import PHASE_BITS, Nco, tuning_word
+from despread.models.scaling import Scaling, product_latency
 from despread.models.spec import Engine, Outputs, Spec
 from despread.models.streams import Field, Ints, Stream, levels
 

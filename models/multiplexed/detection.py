@@ -5,9 +5,8 @@ from __future__ import annotations
 from math import lgamma, log, log1p
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from despread.models.streams import Floats
 
 
 def at_most(bits: int, error_rate: float) -> Floats:

@@ -52,7 +52,7 @@ class Agreements(Engine):
         elif spec.blanks_start:
             values = bipolar * armed
         else:
-            values = spec.output_scaling.apply(bipolar if spec.bipolar else agreements)
+            values = spec.narrowing.apply(bipolar if spec.bipolar else agreements)
         self._seen += len(bits)
         return Outputs(values.reshape(len(rows), -1), np.arange(len(rows)))
 

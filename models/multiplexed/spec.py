@@ -19,7 +19,7 @@ from despread.models.multiplexed.engine import Agreements
 from despread.models.options import code_option, option
 from despread.models.scaling import Scaled, Scaling
 from despread.models.spec import Engine
-from despread.models.streams import Field, Ints, Stream
+from despread.models.streams import Field, Floats, Ints, Stream
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -112,7 +112,7 @@ class Multiplexed(Scaled):
                 f"with {self.allowed_errors} errors allowed, any data is a peak; allow at most "
                 f"{self.compared // 2}, or lower --false-alarm"
             )
-        _ = self.allowed_errors, self.output_scaling, self.output
+        _ = self.allowed_errors, self.narrowing, self.output
 
     def _check_code(self) -> None:
         code = codes.chips(self.code)
@@ -189,7 +189,7 @@ class Multiplexed(Scaled):
         return self.max_errors or 0
 
     @property
-    def output_scaling(self) -> Scaling:
+    def narrowing(self) -> Scaling:
         """From the full result as a signed word. A plain count leaves without that sign bit."""
         bits = (self.length if self.programmable else self.compared).bit_length()
         if self.bipolar:
@@ -218,7 +218,7 @@ class Multiplexed(Scaled):
             return self.peak_chain.output
         if self.readout == "detect":
             return ports.detections(self.lanes, self.complex)
-        width = self.output_scaling.width - (not self.bipolar)
+        width = self.narrowing.width - (not self.bipolar)
         return Stream.of("y", width, lanes=self.lanes, complex=self.complex, signed=self.bipolar)
 
     @property
@@ -243,7 +243,7 @@ class Multiplexed(Scaled):
     def latency(self) -> int:
         if self.readout == "peak":
             return self.peak_chain.latency
-        readout = 2 if self.readout == "detect" else self.bipolar + self.output_scaling.latency
+        readout = 2 if self.readout == "detect" else self.bipolar + self.narrowing.latency
         return stages.FRONT + self.count_clocks + readout
 
     @property
@@ -287,7 +287,7 @@ class Multiplexed(Scaled):
         return self.compared - self.allowed_errors * (2 if self.counts_signed else 1)
 
     @cached_property
-    def false_alarms(self) -> detection.Floats:
+    def false_alarms(self) -> Floats:
         """The false-alarm rate for each number of errors allowed."""
         return detection.false_alarms(self.compared, 2 if self.polarity == "both" else 1)
 

@@ -148,7 +148,7 @@ class Correlator(Composite, Scaled):
         return max(Gain.of(code).after(chip).width(self.width) for code in self.codes.values())
 
     @property
-    def _scaling(self) -> Scaling:
+    def narrowing(self) -> Scaling:
         return self.scaling(max(2, self.full_width))
 
     @cached_property
@@ -156,7 +156,7 @@ class Correlator(Composite, Scaled):
         fields = tuple(
             Field(
                 name + ("" if self.lanes == 1 else f"{'_' * name[-1].isdigit()}{lane}") + part,
-                self._scaling.width,
+                self.narrowing.width,
             )
             for lane in range(self.lanes)
             for name in self.codes
@@ -167,7 +167,7 @@ class Correlator(Composite, Scaled):
             results=Stream(fields, self.lanes, self.complex),
             references=self._references,
             schedule=self._design[1],
-            scaling=self._scaling,
+            scaling=self.narrowing,
         )
         if self.readout == "full":
             return (correlate,)
@@ -187,7 +187,7 @@ class Correlator(Composite, Scaled):
     @property
     def _detection(self) -> Detection:
         rms = 1.0 if self.width == 1 else self.noise_rms or 2.0 ** (self.width - 3)
-        return Detection(self._references, self.width, self.complex, rms, self._scaling)
+        return Detection(self._references, self.width, self.complex, rms, self.narrowing)
 
     @property
     def _threshold(self) -> int:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from despread.models.scaling import signed_digits
 from despread.models.streams import Ints
 
 
@@ -195,13 +196,7 @@ class Builder:
 
     def multiple(self, term: Term, factor: int) -> Term | None:
         """`factor · term`, from the factor's canonical signed digits."""
-        digits = []
-        while factor:
-            lowest = factor & -factor
-            digit = -lowest if factor & 2 * lowest else lowest
-            digits.append(term.times(digit))
-            factor -= digit
-        return self.total(digits)
+        return self.total([term.times(sign << bit) for bit, sign in signed_digits(factor).items()])
 
     def finish(self, outputs: Sequence[Term | None]) -> Network:
         """The network of these outputs, without the sums that none of them needs."""

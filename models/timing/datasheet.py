@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from despread.models.spectrum import power_db
 from despread.models.timing.controllers import ERROR_BITS, ProportionalIntegral
 from despread.models.timing.design import Design
 
@@ -42,8 +42,8 @@ def figures(spec: Timing) -> dict[str, Any]:
         control = {"threshold": controller.threshold, "max_clock_error": 1 / spec.steps}
     return {
         "steps_per_symbol": spec.steps,
-        "mer_db": _db(sum(faults.values())),
-        **{name: _db(power) for name, power in faults.items()},
+        "mer_db": _mer_db(sum(faults.values())),
+        **{name: _mer_db(power) for name, power in faults.items()},
         "filter_loss_db": round(pulse.loss_db(dynamics.taps), 3),
         "rejection_db": round(pulse.rejection_db(dynamics.taps), 1),
         "gain": round(spec.gain, 6),
@@ -76,5 +76,5 @@ def draw(design: Design, figure: Figure) -> None:
         loop[0].legend()
 
 
-def _db(power: float) -> float:
-    return round(-10 * math.log10(max(power, 1e-12)), 1)
+def _mer_db(power: float) -> float:
+    return round(-power_db(max(power, 1e-12)), 1)

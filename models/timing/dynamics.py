@@ -14,8 +14,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from despread.models.psk_signals import random_symbols
+from despread.models.streams import Floats
 from despread.models.timing.detector import Kind
-from despread.models.timing.pulse import Floats, Pulse
+from despread.models.timing.pulse import Pulse
 
 _TRIAL = 4096
 _FREQUENCIES = np.geomspace(1e-7, 0.5, 2048)

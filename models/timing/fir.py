@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from despread.models.scaling import Scaling, signed_width
+from despread.models.scaling import Scaling, signed_digits, signed_width
 
 
 class Term(NamedTuple):
@@ -53,7 +53,7 @@ class Fir:
     @cached_property
     def planes(self) -> tuple[tuple[tuple[int, int], ...], ...]:
         """For each bit plane, top first, the age and the sign of its digits."""
-        marks = [_signed_digits(tap) for tap in self.taps]
+        marks = [_digits(tap) for tap in self.taps]
         return tuple(
             tuple((age, mark[bit]) for age, mark in enumerate(marks) if bit in mark)
             for bit in reversed(range(1 + max(max(mark, default=0) for mark in marks)))
@@ -84,13 +84,10 @@ def bounds(taps: tuple[int, ...], width: int) -> tuple[int, int]:
     return size - rising - size * top, size * top - rising
 
 
-def _signed_digits(value: int) -> dict[int, int]:
-    """The sign of each non-zero digit, by its bit, in a form with the fewest digits."""
-    marks, bit = {}, 0
-    while value:
-        if value & 1:
-            # 3 is 2 + 1 rather than 4 - 1, which would need one more plane.
-            marks[bit] = value // abs(value) if abs(value) == 3 else 2 - (value & 3)
-            value -= marks[bit]
-        value, bit = value >> 1, bit + 1
-    return marks
+def _digits(tap: int) -> dict[int, int]:
+    """Its signed digits, but with a leading 3 as 2 + 1: 4 - 1 would need one more plane."""
+    digits = signed_digits(tap)
+    top = max(digits, default=0)
+    if top - 2 in digits and digits[top - 2] != digits[top]:
+        digits[top - 2] = digits[top - 1] = digits.pop(top)
+    return digits

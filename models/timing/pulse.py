@@ -15,8 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from despread.models.errors import InputError
 from despread.models.psk_signals import root_raised_cosine
-
-Floats = NDArray[np.float64]
+from despread.models.streams import Floats
 
 MAX_TAPS = 127
 # Mismatch to the pulse lets noise in. A tenth of the 0.2 dB that the whole loop may lose.

@@ -13,7 +13,8 @@ from despread.hdl.multiplier import multiply
 from despread.hdl.nco import phasor
 from despread.hdl.shell import build
 from despread.models.ddc import Ddc
-from despread.models.nco import Nco, product_latency
+from despread.models.nco import Nco
+from despread.models.scaling import product_latency
 from despread.sim.bench import simulate
 
 from forms import Form

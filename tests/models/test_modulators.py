@@ -3,7 +3,7 @@ import pytest
 
 from despread.models.errors import InputError
 from despread.models.modulators import Modulator
-from despread.models.spectrum import decibels, power_spectrum, snr_db, tone_power
+from despread.models.spectrum import power_db, power_spectrum, snr_db, tone_power
 
 COUNT = 1 << 16
 
@@ -65,7 +65,7 @@ def test_the_bilinear_loop_shrugs_off_mismatch():
 def test_bandpass_mismatch_leaves_an_image_of_its_own_size():
     near = COUNT // 4 + 41
     power = power_spectrum(Modulator(loop="bandpass", mismatch=0.01).modulate(tone(near)))
-    assert decibels(tone_power(power, COUNT // 2 - near) / tone_power(power, near)) == pytest.approx(
+    assert power_db(tone_power(power, COUNT // 2 - near) / tone_power(power, near)) == pytest.approx(
         -40, abs=0.5
     )
 

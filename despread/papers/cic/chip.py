@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from despread.models.ddc import Ddc
-from despread.models.modulators import Floats, Modulator
+from despread.models.modulators import Modulator
 from despread.models.psk_signals import root_raised_cosine
-from despread.models.spectrum import decibels, power_spectrum, snr_db, tone_power
-from despread.models.streams import Ints
+from despread.models.spectrum import power_db, power_spectrum, snr_db, tone_power
+from despread.models.streams import Floats, Ints
 from despread.papers import Claim
 from despread.plots import figure
 from despread.sim.bench import simulate
@@ -48,10 +48,10 @@ def reproduce(folder: Path | None) -> Iterator[Claim]:
         ("out, whole band", "56", 56, snr_db(after, TONE, 0, len(after) - 1)),
     ):
         yield Claim(f"DDC: SNR {what}", f"{paper} dB", f"{ours:.1f} dB", ours >= least)
-    imbalance = decibels(
+    imbalance = power_db(
         tone_power(power_spectrum(output.real), TONE) / tone_power(power_spectrum(output.imag), TONE)
     )
-    image = decibels(tone_power(after, -TONE) / tone_power(after, TONE))
+    image = power_db(tone_power(after, -TONE) / tone_power(after, TONE))
     yield Claim(
         "DDC: gain of I over Q",
         "0 dB meant; its scaling gives -6",

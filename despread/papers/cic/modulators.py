@@ -9,8 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from despread.models.cic import Cic
-from despread.models.modulators import Floats, Loop, Modulator
+from despread.models.modulators import Loop, Modulator
 from despread.models.spectrum import power_spectrum, snr_db
+from despread.models.streams import Floats
 from despread.papers import Claim
 from despread.plots import figure
 
