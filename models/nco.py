@@ -90,14 +90,18 @@ class Nco:
         keeps their sizes. So one spectrum for each period, a power of two, covers them all; periods longer
         than the table's only hold each value for longer. Periods up to 64 are tried from every starting
         phase, as after retuning; past that the start changes little.
+
+        Each quarter turn is exactly j times the one before, so only harmonics 1, 5, 9, ... exist. They are
+        the spectrum of one quarter, with the carrier moved to bin 0.
         """
-        cos, sin = self.phasor(np.arange(len(self._wave)), self.phase_bits)
+        cos, sin = self.phasor(np.arange(len(self._wave) // 4), self.phase_bits)
         wave = cos + 1j * sin
         worst = 0.0
         for bits in range(3, self.phase_bits + 1):
-            starts = wave.reshape(1 << bits, -1)[:, : None if bits <= 6 else 1]
-            power = abs(np.fft.fft(starts, axis=0)) ** 2
-            worst = max(worst, (np.delete(power, 1, axis=0) / power[1]).max())
+            starts = wave.reshape(1 << bits - 2, -1)[:, : None if bits <= 6 else 1]
+            carrier = np.exp(-2j * np.pi / (1 << bits) * np.arange(len(starts)))
+            level = abs(np.fft.fft(starts * carrier[:, None], axis=0))
+            worst = max(worst, (level[1:].max(axis=0) / level[0]).max() ** 2)
         # Holding a value is a sawtooth error in phase of one step from peak to peak.
         return power_db(max(worst, 4.0**-self.phase_bits))
 

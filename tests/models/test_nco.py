@@ -36,6 +36,18 @@ def test_the_worst_spur_is_below_90_dbc_at_the_default_width():
         assert 20 * np.log10(level[8:-8].max() / level[0]) < nco.worst_spur_dbc + 1.5
 
 
+@pytest.mark.parametrize("width", [4, 9, 12])
+def test_the_worst_spur_is_that_of_whole_periods(width):
+    nco, spurs = Nco(width), []
+    for bits in range(3, nco.phase_bits + 1):
+        step = 1 << nco.phase_bits - bits
+        for start in range(step if bits <= 6 else 1):
+            cos, sin = nco.phasor(start + step * np.arange(1 << bits), nco.phase_bits)
+            *_, spur, carrier = np.sort(abs(np.fft.fft(cos + 1j * sin)))
+            spurs.append(spur / carrier)
+    assert nco.worst_spur_dbc == pytest.approx(20 * np.log10(max(*spurs, 2.0**-nco.phase_bits)))
+
+
 def test_tuning_words_are_signed_and_wrap():
     assert [tuning_word(f) for f in (0, 0.25, -0.25, 0.5, 2**-32)] == [0, 2**30, -(2**30), -(2**31), 1]
 
