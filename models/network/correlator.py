@@ -132,7 +132,8 @@ class Correlator(Composite, Scaled):
             settled, schedule = min(schedules, key=lambda design: _cost(design[1]))
             if self.sharing:
                 schedule = min(schedule, replace(schedule, network=lifted(schedule)), key=_cost)
-            if schedule.block_rams <= _CHEAP_RAMS:
+            # Dearer RAMs only add cells, so they cannot save a design that is too large already.
+            if schedule.block_rams <= _CHEAP_RAMS or schedule.cells > MAX_CELLS:
                 break
         return {**settled, "ram_cost": ram_cost}, schedule
 

@@ -247,6 +247,7 @@ def test_the_command_line_gives_the_definition(cli):
         ("ls --code ls:16,1024,7,0 --method direct", "adders"),
         ("matched --code golay:a32768", "at most 16384"),
         ("matched --code golay:a16384 --lanes 32", "fewer lanes"),
+        ("matched --code gps:1 --lanes 32 --samples-per-chip 128 --width 32", "524288 cells"),
         ("matched --code barker:7 --no-sharing --taps 2", "--taps"),
     ],
 )
