@@ -9,8 +9,9 @@ from pathlib import Path
 import pytest
 
 import despread
-from despread.catalogue import CORES
+from despread.catalogue import CORES, spec_class
 from despread.cli import COMMANDS, main
+from despread.models.options import REQUIRED, options_of, setting
 
 from support import manual
 
@@ -206,3 +207,34 @@ def test_everything_has_its_page():
     assert [core for core in CORES if f"`{core}`" not in readme] == []
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
     assert [name for name in [*despread.__all__, *despread.signals.__all__] if f"`{name}" not in api] == []
+
+
+def sections(core):
+    """The text under each main heading of a core's page."""
+    page = ROOT / "docs" / f"{'acquisition' if core == 'gps-acquire' else core}.md"
+    _, *parts = re.split(r"(?m)^## (.*)\n", page.read_text(encoding="utf-8"))
+    return dict(zip(parts[::2], parts[1::2], strict=True))
+
+
+@pytest.mark.parametrize("core", CORES)
+def test_the_cores_pages_have_one_shape(core):
+    page = sections(core)
+    headings = ["Example", "Options", "Ports and latency", "Architecture", "Measured figures", "Limits"]
+    assert [heading for heading in page if heading != "The command"] == headings
+    assert re.match(r"\n\| Stream \| Fields \|\n.*\n\| Input \|.*\n\| Output \|", page["Ports and latency"])
+
+
+@pytest.mark.parametrize("core", CORES)
+def test_a_cores_page_gives_each_of_its_options(core):
+    text, kind = sections(core)["Options"], spec_class(core)
+    defaults = {}
+    for flags, default in re.findall(r"(?m)^\| (`--[^|]*) \|([^|]*)\|[^|]*\|$", text):
+        defaults |= dict.fromkeys(re.findall(r"--[\w-]+", flags), default.strip())
+    assert all(defaults.values())
+    for each in options_of(kind):
+        switch = isinstance(each.default, bool)
+        flag = setting(each.name, not each.default) if switch else each.flag
+        assert re.search(f"`{flag}[` ]", text), flag
+        if flag in defaults and (switch or each.default is REQUIRED):
+            assert ("off" if switch else "required") in defaults[flag].split(", "), flag
+    assert [name for name in kind.presets if f"`{name}`" not in text] == []
