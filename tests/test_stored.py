@@ -1,0 +1,57 @@
+"""Files that the first release wrote. They are never regenerated: a later release has to read them as it did.
+
+`format-1/recorded.json` has, for each design, what that release made of it. Only the correction of a wrong
+result may change an entry. Latency is left out, since a core may get faster.
+"""
+
+import hashlib
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from despread import load_design
+from despread.boards.folder import read_folder
+from despread.catalogue import CORES
+from despread.hdl.axis import port_widths
+
+STORED = Path(__file__).parent / "stored/format-1"
+RECORDED = json.loads((STORED / "recorded.json").read_text())
+
+
+def meaning(spec):
+    """Its ports, the keys of `info`, and a digest of the model's outputs for a fixed, noise-like input."""
+    fields, count = spec.input.fields, 16384
+    noise = np.frombuffer(hashlib.shake_128(b"despread").digest(4 * count * len(fields)), "<u4")
+    low, high = np.array([(field.low, field.high) for field in fields]).T
+    outputs = spec.model(noise.reshape(count, -1) % (high - low + 1) + low)
+    assert outputs.any()
+    inputs, results = port_widths(spec)
+    return {
+        "ports": " ".join(f"{name}:{width}" for name, width in (inputs | results).items()),
+        "fields": " ".join(field.name for field in (*fields, *spec.output.fields)),
+        "keys": " ".join(spec.info()),
+        "outputs": hashlib.sha256(outputs.astype("<i8").tobytes()).hexdigest()[:16],
+    }
+
+
+@pytest.mark.parametrize("name", RECORDED)
+def test_a_design_file_means_what_it_did(name):
+    now, then = meaning(load_design(STORED / f"{name}.toml")), dict(RECORDED[name])
+    assert set(now.pop("keys").split()) >= set(then.pop("keys").split())
+    assert now == then
+
+
+def test_every_core_has_one():
+    assert set(RECORDED) >= {*CORES, "chain"}
+
+
+def test_a_build_folder_opens(tmp_path):
+    """The bitstream is not kept here: only its presence is checked on opening."""
+    folder = shutil.copytree(STORED / "build", tmp_path / "build")
+    (folder / "bitstream.bin").touch()
+    build, stored = read_folder(folder), json.loads((folder / "build.json").read_text())
+    assert json.loads(json.dumps(build.describe())).items() >= stored.items()
+    assert load_design(folder / "design.toml").name == build.core
