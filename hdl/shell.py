@@ -9,10 +9,10 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import Out
 
 from despread.hdl.pipeline import pipeline, ports
-from despread.hdl.stall import stalled
+from despread.hdl.stall import LOCAL_LOADS, stalled
 from despread.models.spec import Spec
 
-_SELECTED_BITS = 64
+_MOST_SELECTS = 10
 
 
 class Core(wiring.Component):
@@ -70,10 +70,11 @@ class Core(wiring.Component):
         buffer = Signal(len(result), reset_less=True)
         m.d.sync += buffer.eq(output)
         m.d.comb += self.o.valid.eq(source.valid | ~enable)
-        for at in range(0, len(result), _SELECTED_BITS):
+        size = max(LOCAL_LOADS, -(-len(result) // _MOST_SELECTS))
+        for at in range(0, len(result), size):
             # A copy of `enable` that can lie near these bits. It may differ in the first clock after a
             # reset, which has no output.
-            bits, empty = slice(at, at + _SELECTED_BITS), Signal(name="empty", reset_less=True)
+            bits, empty = slice(at, at + size), Signal(name="empty", reset_less=True)
             m.d.sync += empty.eq(self.o.ready | Mux(enable, ~source.valid, empty))
             m.d.comb += output[bits].eq(Mux(empty, result[bits], buffer[bits]))
 

@@ -16,8 +16,9 @@ from amaranth.hdl import Elaboratable, Fragment
 # Amaranth has no public view of statements. These have the same shape in all of 0.5.
 from amaranth.hdl._ast import Assign, Concat, SignalDict, Switch
 
-# nextpnr gives a clock enable with more loads a global buffer, which may lie across the chip.
-_LOCAL_LOADS = 15
+# nextpnr gives a clock enable with more loads a global buffer, which may lie across the chip. So an enable
+# is copied for each few loads, unless they are so many that the buffer is the shorter way.
+LOCAL_LOADS, _GLOBAL_LOADS = 15, 128
 
 
 def stalled(m: Module, pipeline: Elaboratable, enable: Signal, soon: Value, platform: Any) -> Fragment:
@@ -35,26 +36,32 @@ def stalled(m: Module, pipeline: Elaboratable, enable: Signal, soon: Value, plat
     bodies = {part: part.statements["sync"].pop().cases[0][1] for part in parts if "sync" in part.statements}
     registers = _sources(each for body in bodies.values() for each in body)
     wires = _sources(each for part in parts for each in part.statements.get("comb", ()))
-    gates = SignalDict()
+    gates, loads = SignalDict(), SignalDict()
+
+    def flag_of(statement: Any) -> Signal | None:
+        flag = _condition(statement)
+        while _is_flag(flag) and flag in wires:
+            flag = wires[flag]
+        return flag if _is_flag(flag) and flag in registers else None
 
     def gate(flag: Signal, bits: int) -> Signal:
-        copy, loads = gates.get(flag, (None, 0))
-        if copy is None or loads + bits > _LOCAL_LOADS:
-            copy, loads = Signal.like(flag, name_suffix="_enabled"), 0
+        copy, served = gates.get(flag, (None, 0))
+        if copy is None or (served + bits > LOCAL_LOADS and loads[flag] <= _GLOBAL_LOADS):
+            first, copy, served = copy is None, Signal.like(flag, name_suffix="_enabled"), 0
             # The copy is low in a stall, so `~copy` changes nothing. It keeps synthesis from merging copies.
-            m.d.sync += copy.eq(soon & Mux(enable, registers[flag][0], flag & ~copy))
-        gates[flag] = copy, loads + bits
+            m.d.sync += copy.eq(soon & Mux(enable, registers[flag][0], flag if first else flag & ~copy))
+        gates[flag] = copy, served + bits
         return copy
 
-    for part, body in bodies.items():
-        for statement in body:
-            flag = _condition(statement)
-            while _is_flag(flag) and flag in wires:
-                flag = wires[flag]
-            if _is_flag(flag) and flag in registers:
-                part.add_statements("sync", Switch(gate(flag, _bits(statement)), statement.cases))
-            else:
-                part.add_statements("sync", Switch(run, [(1, [statement], None)]))
+    statements = [(part, each, flag_of(each)) for part, body in bodies.items() for each in body]
+    for _, statement, flag in statements:
+        if flag is not None:
+            loads[flag] = loads.get(flag, 0) + _bits(statement)
+    for part, statement, flag in statements:
+        if flag is None:
+            part.add_statements("sync", Switch(run, [(1, [statement], None)]))
+        else:
+            part.add_statements("sync", Switch(gate(flag, _bits(statement)), statement.cases))
     return top
 
 

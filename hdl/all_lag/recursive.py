@@ -104,9 +104,13 @@ def _rotating_binary(m: Module, spec: AllLag, inputs: Inputs, changes: list[Valu
             with m.If(step):
                 m.d.sync += total.eq(Mux(clear, -(code[-lag] < 0), (total + addend) ^ flip.as_signed()))
             true = Signal(signed(width), name=f"r{lag}")
-            m.d.comb += true.eq(
-                Cat(low, total[1:] ^ total[0].replicate(width - 1) ^ low.replicate(width - 1))
-            )
+            high = total[1:] ^ total[0].replicate(width - 1) ^ low.replicate(width - 1)
+            if not spec.free_running:  # one input fewer lets a bit share a table with the skid multiplexer
+                inverted = Signal(reset_less=True, name="inverted")
+                with m.If(step):
+                    m.d.sync += inverted.eq(Mux(clear, code[-lag] < 0, inverted ^ flip))
+                high = total[1:] ^ inverted.replicate(width - 1)
+            m.d.comb += true.eq(Cat(low, high))
             vector.append(true)
         vectors.append(vector)
     return vectors
