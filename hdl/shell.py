@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from amaranth import Const, Module, Mux, ResetSignal, Signal, Value
+from amaranth import Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import Out
 
@@ -58,7 +58,7 @@ class Core(wiring.Component):
                 m.d.sync += self.overrun.eq(self.overrun | (self.i.valid & ~rested))
             return m
 
-        soon = self.o.ready | ~self.o.valid | ResetSignal(allow_reset_less=True)
+        soon = self.o.ready | ~self.o.valid
         m.d.sync += enable.eq(soon)
         m.submodules.pipeline = inner if sparse else stalled(m, inner, enable, soon, platform)
         self._buffer(m, inner.o, enable)

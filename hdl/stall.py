@@ -22,10 +22,9 @@ LOCAL_LOADS, _GLOBAL_LOADS = 15, 128
 
 
 def stalled(m: Module, pipeline: Elaboratable, enable: Signal, soon: Value, platform: Any) -> Fragment:
-    """What `EnableInserter(enable)(pipeline)` does, in every clock.
+    """What `EnableInserter(enable)(pipeline)` does, where `enable` starts as 1 and is `soon` a clock later.
 
-    `enable` starts as 1 and is `soon` a clock later, and `soon` is high during a reset. A reset that
-    `soon` does not see, such as an inserted one, only drops a step of a reset-less flag from before it.
+    It differs in one thing: after a reset in a stall, a reset-less flag from before it steps no register.
     """
     # A copy that can lie beside a global buffer. Its last term is never true: it keeps the copy apart.
     run = Signal(init=1, name="run")

@@ -23,22 +23,22 @@ from support.toys import Comb
 # Yosys has no command for PDR. Its `abc` pass runs a script of ours, which sets the mapping job aside and
 # then puts it back.
 PROVE = "scorr;dc2;dretime;strash;scorr,-F,4;dc2;pdr,-nct"
-SCRIPT = """
+SCRIPT = f"""
 read_rtlil top.il; hierarchy -top top; proc -norom; flatten; memory -nordff; opt_clean -purge; techmap;
 setundef -zero -init; opt_expr; opt_clean -purge; dffunmap; aigmap; opt_clean -purge;
 write_aiger -zinit top.aig; design -reset; read_verilog gate.v; techmap;
-abc -script +write_blif,job.blif;read_aiger,top.aig;{};write_status,said;read_blif,job.blif
+abc -script +write_blif,job.blif;read_aiger,top.aig;{PROVE};write_status,said;read_blif,job.blif
 """
 
 
-def holds(m, inputs, bad, folder, plant=None, prove=PROVE):
+def holds(m, inputs, bad, folder, plant=None):
     """Whether `bad` stays low for ever. `plant` changes the design's text first."""
     output = Signal(name="bad")
     m.d.comb += output.eq(bad)
     design = rtlil.convert(m, name="top", ports=[*inputs, output], emit_src=False)
     (folder / "top.il").write_text(plant(design) if plant else design)
     (folder / "gate.v").write_text("module gate(input a, b, output y); assign y = a & b; endmodule")
-    toolchain.yosys(SCRIPT.format(prove).replace("\n", " "), folder)
+    toolchain.yosys(SCRIPT.replace("\n", " "), folder)
     return {"snl_UNSAT": True, "snl_SAT": False}[(folder / "said").read_text().split()[0]]
 
 
@@ -137,31 +137,32 @@ def stalls_differently(spec):
     """A pipeline under `stalled`, beside the same under a plain clock enable."""
     m, inputs = circuit()
     first, second = pipeline(spec), pipeline(spec)
-    asked, offered, sample = Signal(), Signal(), Signal(len(first.i.payload.as_value()))
-    enable, soon = Signal(init=1, reset_less=True), asked | inputs[1]
+    soon, offered, sample = Signal(), Signal(), Signal(len(first.i.payload.as_value()))
+    enable = Signal(init=1)
     m.d.sync += enable.eq(soon)
     m.submodules.first = stalled(m, first, enable, soon, None)
     m.submodules.second = EnableInserter(enable)(second)
     for each in (first, second):
         m.d.comb += [each.i.valid.eq(offered), each.i.payload.eq(sample)]
-    a, b = (Cat(each.o.valid, each.o.payload) for each in (first, second))
-    return m, [*inputs, asked, offered, sample], a != b
+    a, b = (Cat(each.o.valid, Mux(each.o.valid, each.o.payload, 0)) for each in (first, second))
+    return m, [*inputs, soon, offered, sample], a != b
 
 
 STALLED = [
     make_spec("cic", {"order": 2, "rate": 2, "width": 2}),
     make_spec("all-lag", {"code": "barker:3", "width": 2, "form": "rotating"}),
     make_spec("golay", {"code": "golay:a4", "width": 2}),
+    make_spec("multiplexed", {"code": "barker:3", "readout": "detect"}),
 ]
 
 
 @pytest.mark.parametrize("spec", STALLED, ids=lambda spec: spec.name)
 def test_retimed_enables_equal_a_plain_one(tmp_path, spec):
-    assert holds(*stalls_differently(spec), tmp_path, prove="dprove")  # it leaves no register for PDR
+    assert holds(*stalls_differently(spec), tmp_path)
 
 
 def test_a_bug_in_a_retimed_enable_is_found(tmp_path):
-    assert not holds(*stalls_differently(STALLED[0]), tmp_path, swap("$and", "$or"), "dprove")
+    assert not holds(*stalls_differently(STALLED[0]), tmp_path, swap("$and", "$or"))
 
 
 def cics(**options):
