@@ -64,7 +64,7 @@ class Capture:
         self.sample_rate = frequency(sample_rate, "--sample-rate", positive=True) or source.sample_rate
         self.center_frequency = source.center_frequency
         self.if_hz = frequency(if_hz, "--if")
-        self.conjugate = conjugate
+        self.conjugate, self.swap_iq = conjugate, swap_iq
         if not abs(ppm) <= MAX_PPM:
             raise InputError(f"--ppm is {ppm}; give parts per million, from -{MAX_PPM} to {MAX_PPM}")
         self.ppm = ppm

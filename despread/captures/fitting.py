@@ -69,8 +69,9 @@ def _check_columns(capture: Capture, stream: Stream) -> bool:
     """Whether each channel has its own columns. Otherwise the samples are in the order of the transfers."""
     parts, columns = 2 if stream.complex else 1, capture.columns
     stated = capture.source.complex
-    if capture.conjugate and not stream.complex:
-        raise InputError("--conjugate needs a core with complex input; leave it out")
+    for flag, given in (("--conjugate", capture.conjugate), ("--swap-iq", capture.swap_iq)):
+        if given and not stream.complex:
+            raise InputError(f"{flag} needs a core with complex input; leave it out")
     if stated in (None, stream.complex):
         if columns in (parts, parts * stream.channels):
             return columns > parts

@@ -91,6 +91,14 @@ def test_refusals_give_the_fix(samples, width, options, cause):
         fit(samples, width, **options)
 
 
+@pytest.mark.parametrize("shape", [{"channels": 2}, {"lanes": 2}], ids=str)
+def test_two_columns_are_swapped_only_for_a_complex_core(shape):
+    rows = np.array([[1, 2], [3, 4]])
+    with pytest.raises(InputError, match="--swap-iq needs a core with complex input"):
+        fit(Capture.of(rows, swap_iq=True), 4, **shape)
+    assert fit(Capture.of(rows, swap_iq=True), 4, complex=True)[0] == [[2, 1], [4, 3]]
+
+
 def test_quantize_forgets_the_level():
     samples = np.random.default_rng(3).integers(-128, 128, (1000, 2)) @ [1, 1j]
     rows = quantize(samples, 8, rms=20)
