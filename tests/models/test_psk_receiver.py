@@ -127,3 +127,9 @@ def test_the_verilog_has_no_multiplier(options):
 def test_a_refusal_names_the_receivers_own_flags(options, words):
     with pytest.raises(InputError, match=words):
         PskReceiver(**options)
+
+
+def test_the_intervals_that_the_manual_gives():
+    assert PskReceiver().interval == 1
+    qpsk = {64: 3, 67: 3, 68: 2, 96: 2, 128: 2, 134: 2, 135: 1, 144: 1}
+    assert {rate: PskReceiver(modulation="qpsk", samples_per_symbol=rate).interval for rate in qpsk} == qpsk
