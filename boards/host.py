@@ -32,6 +32,7 @@ class Tally:
         self.spec = spec
         self.inputs = self.outputs = self.mismatches = 0
         self.first_mismatch: Mismatch | None = None
+        self.withheld = ""  # the model's note, after the latest input
         self._tagged = words.tagged_fields(spec.output)
 
     def compare(self, expected: Ints, got: Ints) -> Ints:
@@ -124,6 +125,7 @@ class Connection(Tally):
         if not len(rows):
             return np.empty((0, len(self.spec.output.fields)), np.int64)
         expected = words.tagged_rows(self.spec.output, self._engine.feed(rows))
+        self.withheld = self._engine.withheld
         data = words.pack(self.spec.input.fields, rows)[:, ::-1].tobytes()
         due, replay = len(expected) * self._size, self.build.replay and len(data) <= REPLAY_BYTES
         if replay and data != self._stored:

@@ -107,7 +107,7 @@ def run_capture(
                 for rows in batches(capture, blocks, step, progress):
                     file.write(connection.feed(rows))
                 connection.finish()
-    note_surprises(capture, tally.outputs)
+    note_surprises(capture, tally.outputs, tally.withheld)
     return _summary(tally, line, passed, capture.notes + file.notes)
 
 

@@ -54,7 +54,7 @@ def simulate_capture(
             for rows in batches(capture, chain([first], blocks), bench.batch // spec.input.lanes, progress):
                 file.write(bench.feed(rows))
             file.write(bench.finish())
-        note_surprises(capture, bench.outputs)
+        note_surprises(capture, bench.outputs, bench.withheld)
     notes = capture.notes + file.notes
     return Summary(bench.inputs, bench.outputs, bench.cycles, bench.mismatches, bench.first_mismatch, notes)
 
@@ -70,11 +70,13 @@ def batches(
                 progress(rows.size / (capture.columns * capture.length))
 
 
-def note_surprises(capture: Capture, outputs: int) -> None:
-    """Note what the user of a core that gave this many outputs may not expect."""
+def note_surprises(capture: Capture, outputs: int, withheld: str) -> None:
+    """Note what the user of a core that gave this many outputs, and withheld one or none, may not expect."""
     if capture.if_hz is not None or capture.ppm:
         capture.note("the core gets the samples as recorded; --if and --ppm do not change them")
-    if not outputs:
+    if withheld:
+        capture.note(withheld)
+    elif not outputs:
         capture.note("the core gave no output; it may need a longer capture")
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value
 
-from despread.hdl.arithmetic import delayed, delayed_flag, held, register, tree_depth
+from despread.hdl.arithmetic import delayed, delayed_flag, enabled, held, register, tree_depth
 from despread.hdl.maximum import exceeds, magnitude_of, previous, running_maximum, tournament
 from despread.hdl.pipeline import Pipeline, fields_of, implements
 from despread.models.peak import Peak
@@ -26,7 +26,7 @@ class PeakReadout(Pipeline[Peak]):
         values = [magnitude_of(m, inputs[at : at + parts]) for at in range(0, len(inputs), parts)]
         measured = delayed_flag(m, self.i.valid, spec.magnitude_latency)
         chosen = delayed_flag(m, measured, 2 * tree_depth(lanes))
-        window = _Window(m, delayed_flag(m, chosen), spec.window, lanes)
+        window = _Window(m, delayed_flag(m, chosen), spec)
 
         fields, open_ends = [], []
         for series in range(len(spec.series)):
@@ -37,26 +37,51 @@ class PeakReadout(Pipeline[Peak]):
             first, found, climbing, overtaken = _first_arrival(
                 m, magnitudes, measured, spec.threshold, window
             )
-            if spec.wide:
+            if spec.always_waits:
                 first, found = Mux(delayed(m, overtaken, window.latency), 0, first), found & ~overtaken
             fields += [delayed(m, best, window.latency), index, first, delayed(m, found, window.latency)]
-            open_ends.append(climbing)
+            open_ends.append((climbing, overtaken))
         due = delayed_flag(m, window.valid & window.last)
-        if spec.wide:  # the registers hold a window's readout through the clock of the next transfer
-            due = Mux(window.start & Cat(open_ends).any(), window.valid, due)
+        if spec.may_wait:
+            due, fields = _waiting_room(m, window, due, fields, open_ends)
+        elif spec.always_waits:  # the search holds a window's readout through the clock of the next transfer
+            primed = Signal()
+            m.d.sync += primed.eq(primed | window.valid)
+            due = window.valid & primed
         self.emit(m, delayed_flag(m, due, window.latency), fields)
         return m
+
+
+def _waiting_room(
+    m: Module, window: _Window, closed: Value, fields: list[Value], open_ends: list[tuple[Value, Value]]
+) -> tuple[Value, list[Value]]:
+    """When a readout is due, and its fields, which stay from one window's end to the next.
+
+    It leaves two clocks after the last transfer that it needs, be that its own or the next window's first.
+    """
+    begins = window.valid & window.start
+    waits = Cat(climbing for climbing, _ in open_ends).any()
+    kept: list[Value] = []
+    for series, (_, overtaken) in enumerate(open_ends):
+        best, index, first, found = fields[4 * series : 4 * series + 4]
+        kept += [enabled(m, value, closed, name="kept") for value in (best, index)]
+        dropped = register(m, begins & overtaken, name="dropped")
+        kept += [
+            enabled(m, Mux(dropped, 0, value), closed | dropped, name="kept") for value in (first, found)
+        ]
+    return delayed_flag(m, closed & ~waits | delayed_flag(m, begins & waits)), kept
 
 
 class _Window:
     """Where the transfer that `valid` marks lies in its window."""
 
-    def __init__(self, m: Module, valid: Value, samples: int, lanes: int) -> None:
-        self.valid = valid
+    def __init__(self, m: Module, valid: Value, spec: Peak) -> None:
+        self.valid, lanes = valid, spec.source.lanes
         # With a power of two of lanes, a position is a count of transfers with the lane's bits below it.
-        self.latency = int(lanes.bit_count() > 1)
-        step = lanes if self.latency else 1
-        final = (samples // lanes - 1) * step
+        self._adds = lanes.bit_count() > 1
+        self.latency = int(self._adds and not spec.may_wait)  # the waiting room takes the sum directly
+        step = lanes if self._adds else 1
+        final = (spec.window // lanes - 1) * step
         self._count = Signal(range(final + 1), name="position")
         self.last, begun = Signal(init=final == 0, name="last"), Signal()
         self.start = ~begun
@@ -71,7 +96,8 @@ class _Window:
     def position(self, m: Module, lane: Value, keep: Value) -> Value:
         """The position in samples of a lane of the last transfer for which `keep` was high."""
         kept = held(m, Cat(lane, self._count), keep)
-        return register(m, kept[: len(lane)] + kept[len(lane) :]) if self.latency else kept
+        position = kept[: len(lane)] + kept[len(lane) :] if self._adds else kept
+        return register(m, position) if self.latency else position
 
 
 def _first_arrival(

@@ -212,6 +212,10 @@ class _Stages(Engine):
     def __init__(self, stages: tuple[Spec, ...]) -> None:
         self._stages = [(stage, stage.engine()) for stage in stages]
 
+    @property
+    def withheld(self) -> str:
+        return next((engine.withheld for _, engine in self._stages if engine.withheld), "")
+
     def feed(self, rows: Ints) -> Outputs:
         result = self._stages[0][1].feed(rows)
         for stage, engine in self._stages[1:]:

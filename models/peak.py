@@ -29,6 +29,7 @@ class Peak(Spec):
     A local maximum exceeds the sample before it, in whichever window, and is not exceeded by the next. A
     window's last sample counts as one without that second test, unless peaks are `wide`: then a window
     whose arrival lies there waits for the next sample, and drops the arrival if that one is greater.
+    Wide windows of one transfer all wait, or two readouts could be due in one clock.
     """
 
     name = "peak"
@@ -77,19 +78,26 @@ class Peak(Spec):
         )
 
     @property
-    def latency(self) -> int:
-        lanes = self.source.lanes
-        clocks = self.magnitude_latency + 2 * (lanes - 1).bit_length() + 2 + (lanes.bit_count() > 1)
-        return clocks - self.spread
+    def always_waits(self) -> bool:
+        return self.wide and self.window == self.source.lanes
 
     @property
-    def spread(self) -> int:
-        """A window that has waited leaves a clock sooner, before the next one takes its registers."""
-        return int(self.wide)
+    def may_wait(self) -> bool:
+        """Whether the samples decide which windows wait. The readout then has a register to wait in."""
+        return self.wide and not self.always_waits
+
+    @property
+    def latency(self) -> int:
+        lanes = self.source.lanes
+        search = self.magnitude_latency + 2 * (lanes - 1).bit_length() + 2
+        return search + 1 if self.may_wait else search + (lanes.bit_count() > 1) - self.always_waits
 
     @property
     def output_rate(self) -> Fraction:
         return Fraction(self.source.lanes, self.window)
+
+    def output_spacing(self, interval: int) -> int:
+        return (self.window // self.source.lanes - self.may_wait) * interval
 
     def engine(self) -> Engine:
         return _PeakEngine(self)
@@ -117,6 +125,16 @@ class _PeakEngine(Engine):
         self._readout = np.zeros((len(spec.series), 4), np.int64)
         self._last = np.full((len(spec.series), 1), -1, np.int64)
         self._waiting = np.empty((0, *self._readout.shape), np.int64)
+
+    @property
+    def withheld(self) -> str:
+        if not len(self._waiting):
+            return ""
+        if self._spec.always_waits:
+            cause = "a window of one transfer waits for the next"
+        else:
+            cause = "its arrival is its last sample, so it waits for one more"
+        return f"the last window is left out: {cause}, to see if the peak still rises; give more samples"
 
     def feed(self, rows: Ints) -> Outputs:
         spec, window = self._spec, self._spec.window
@@ -148,12 +166,12 @@ class _PeakEngine(Engine):
         spec = self._spec
         readouts, ends = np.concatenate([self._waiting, readouts]), np.pad(ends, (len(self._waiting), 0))
         at_end = (readouts[..., 2] == spec.window - 1) & (readouts[..., 3] == 1)
-        waits = at_end.any(axis=1)
+        waits = at_end.any(axis=1) | spec.always_waits
         ready = ~waits | (ends < len(rises))
         self._waiting = readouts[~ready]
         readouts[at_end & (rises[np.minimum(ends, len(rises) - 1)] == 1), 2:] = 0
         needs = ends // spec.source.lanes - 1 + waits
-        return Outputs(readouts[ready].reshape(-1, len(spec.output.fields)), needs[ready], 1 - waits[ready])
+        return Outputs(readouts[ready].reshape(-1, len(spec.output.fields)), needs[ready])
 
     def _read(self, samples: Ints) -> Ints:
         """The four fields of each window, which lies along the last axis."""

@@ -63,6 +63,15 @@ class Engine(ABC):
         """Take a transfer on a side stream. It applies from the next input."""
         raise KeyError(name)
 
+    @property
+    def withheld(self) -> str:
+        """If an output that a user would expect by now waits for more input, a note that says so."""
+        return ""
+
+    def warn_if_withholding(self) -> None:
+        if self.withheld:
+            warnings.warn(self.withheld, stacklevel=3)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Spec(ABC):
@@ -193,6 +202,7 @@ class Spec(ABC):
         model = self.start()
         outputs = model.feed(samples)
         model.lanes.warn_if_waiting()
+        model._engine.warn_if_withholding()
         return outputs
 
 

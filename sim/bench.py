@@ -78,6 +78,10 @@ class Bench:
         """The first of them."""
         return self._scoreboard.first
 
+    @property
+    def withheld(self) -> str:
+        return self._engine.withheld
+
     def check(self) -> None:
         """Raise `MismatchError` if the hardware has differed from the model."""
         if self.first_mismatch:
@@ -203,6 +207,7 @@ def simulate(
         outputs = np.concatenate([bench.feed(samples), bench.finish()])
     bench.check()
     bench.lanes.warn_if_waiting()
+    bench._engine.warn_if_withholding()
     return Simulation(outputs, bench.inputs, bench.cycles)
 
 

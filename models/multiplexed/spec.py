@@ -247,16 +247,15 @@ class Multiplexed(Scaled):
         return stages.FRONT + self.count_clocks + readout
 
     @property
-    def spread(self) -> int:
-        return self.peak_chain.spread if self.readout == "peak" else 0
-
-    @property
     def interval(self) -> int:
         return self.lanes if self.uses_ring else 1
 
     @property
     def output_rate(self) -> Fraction:
         return self.peak_chain.output_rate if self.readout == "peak" else Fraction(1)
+
+    def output_spacing(self, interval: int) -> int:
+        return self.peak_chain.output_spacing(interval) if self.readout == "peak" else interval
 
     def engine(self) -> Engine:
         return self.peak_chain.engine() if self.readout == "peak" else Agreements(self)

@@ -18,7 +18,8 @@ def play_live(board: VirtualBoard, connection: Connection, rows: Ints) -> Ints:
     """Play input transfers to the pins, and check what comes over the link against the model."""
     spec, live, rate = connection.spec, board.build.live, board.build.sample_rate
     assert rate
-    expected = spec.engine().feed(rows).values
+    engine = spec.engine()
+    expected, connection.withheld = engine.feed(rows).values, engine.withheld
     if isinstance(live, SampledIf):
         pattern, idle = if_pattern(spec, live, rows), np.zeros(_SPARE_CLOCKS, np.uint8)
         board.play("if_clock", "if_data", idle, rate)

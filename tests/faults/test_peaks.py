@@ -17,6 +17,7 @@ def arrivals(spec, samples):
     return [(spec.window * k + first, peak) for k, (peak, _, first, found) in enumerate(rows) if found]
 
 
+@pytest.mark.filterwarnings("ignore:the last window")
 @pytest.mark.parametrize(("samples_per_chip", "lanes"), [(1, 2), (3, 1), (3, 3), (3, 6)])
 @pytest.mark.parametrize("kind", CODES, ids=lambda kind: kind.name)
 def test_a_peak_at_each_place_in_a_window(kind, samples_per_chip, lanes):
@@ -41,7 +42,8 @@ def test_only_a_wide_peak_on_a_window_s_last_sample_waits_for_the_next():
         for count in (1, 2)
     )
     assert arrivals(narrow, code) == [(6, 7)]
-    assert arrivals(wide, code.repeat(2)) == []
+    with pytest.warns(UserWarning, match="its arrival is its last sample"):
+        assert arrivals(wide, code.repeat(2)) == []
     assert arrivals(wide, np.append(code.repeat(2), 0)) == [(13, 14)]
 
 

@@ -28,13 +28,13 @@ def worst_case(spec, codes, rng):
     return np.stack([d, d[::-1]], axis=1) if spec.complex else d
 
 
-def readout(magnitudes, window, threshold, wide=False):
+def readout(magnitudes, window, threshold, wide=False, lanes=1):
     """Magnitude, index, first arrival and its flag, for each whole window that the samples decide."""
     rows, padded = [], [-1, *magnitudes, -1]
     for start in range(0, len(magnitudes) - window + 1, window):
         before, *m, after = padded[start : start + window + 2]
         around = zip([before, *m], m, [*m[1:], after if wide else -1], strict=False)
         arrivals = [n for n, (left, x, right) in enumerate(around) if left < x >= max(right, threshold)]
-        if not (wide and after < 0 and arrivals == [window - 1]):
+        if not (wide and after < 0 and (arrivals == [window - 1] or window == lanes)):
             rows.append([max(m), m.index(max(m)), arrivals[0] if arrivals else 0, bool(arrivals)])
     return np.array(rows, np.int64).reshape(-1, 4)
