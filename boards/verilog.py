@@ -48,15 +48,14 @@ read_rtlil core.il; hierarchy -top core; proc -norom; flatten -noscopeinfo; opt_
 memory_collect; setundef -zero -params t:$mem_v2; bmuxmap; pmuxtree; opt_dff; opt_clean -purge;
 write_verilog core.v
 """
-# Yosys would have the skid buffer drive the port piece by piece, and the sign extensions read it back. Icarus
-# then takes a time that grows with the square of its width. A passing pad makes it one assignment.
-_WIDE_SCRIPT = _SCRIPT.replace(
+# Yosys would have the skid buffer drive the port piece by piece, and the sign extensions read it back. That
+# slows CXXRTL, and Icarus with the square of the width. A passing pad makes it one assignment.
+_BUFFERED_SCRIPT = _SCRIPT.replace(
     "-noscopeinfo;", "-noscopeinfo; iopadmap -outpad PAD A:Y -widthparam W core/w:m_axis_tdata;"
 ).replace("write_verilog", "splitnets -driver w:core.o__payload; opt_clean -purge; write_verilog")
 _PAD = (
     r"(?s)(?: *\(\* keep[^\n]*\n)? *PAD #\(.*?\n *\) \S+ +\(\n *\.A\((.*?)\),\n *\.Y\(m_axis_tdata\)\n *\);"
 )
-_WIDE = 64
 _USEFUL_ATTRIBUTES = "no_rw_check|ram_style|keep"
 
 # Verilator's remarks on the style of a netlist: implicit extension, unused bits and padding, comparisons
@@ -85,7 +84,7 @@ def verilog(spec: Spec, name: str | None = None, *, divided_clock: bool = False)
     top = Divided(spec) if divided_clock else Axis(spec)
     ports = top.inputs | top.outputs
     design = rtlil.convert(top, name="core", ports=list(ports.values()), emit_src=False)
-    script = _WIDE_SCRIPT if spec.output.width > _WIDE and "m_axis_tready" in ports else _SCRIPT
+    script = _BUFFERED_SCRIPT if "m_axis_tready" in ports else _SCRIPT
 
     def convert(folder: Path) -> bytes:
         (folder / "core.il").write_text(design)
