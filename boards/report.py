@@ -112,6 +112,9 @@ class _Flow:
         key = [*self._files.values(), *arguments, toolchain.version(f"yowasp-{tool}")]
         figures = toolchain.cached(key, ".json", lambda _: json.dumps(self._route(tool, arguments)).encode())
         result: dict[str, Any] = json.loads(figures.read_text())
+        if "lack" in result:
+            fix = "choose a smaller form or a larger device"
+            raise BuildError(f"the design {result['lack']} on {self._device}; {fix}")
         return result
 
     @cached_property
@@ -130,8 +133,7 @@ class _Flow:
             toolchain.run(tool, arguments, self._folder, timeout=300 + cells["luts"] / 4)
         except toolchain.ToolError as error:
             if lack := shortage(error.log):
-                fix = "choose a smaller form or a larger device"
-                raise BuildError(f"the design {lack} on {self._device}; {fix}") from None
+                return {"lack": lack}
             raise
         run = json.loads((self._folder / "report.json").read_text())
         return {
