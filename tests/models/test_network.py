@@ -173,7 +173,7 @@ def test_field_names():
 def test_noise_crosses_the_threshold_as_often_as_asked(options):
     spec = Matched(code="mseq:6,5", noise_rms=20, false_alarm=0.01, readout="peak", window=1, **options)
     noise = np.rint(np.random.default_rng(0).normal(0, 20, (200_000, 1 + spec.complex)))
-    assert spec.model(noise)[:, 3].mean() == pytest.approx(0.01, rel=0.15)
+    assert spec.start().feed(noise)[:, 3].mean() == pytest.approx(0.01, rel=0.15)
     assert 0.009 < spec.info()["false_alarm_rate"] <= 0.01
 
 
