@@ -14,7 +14,7 @@ import tomli_w
 from despread.boards.files import write_text
 from despread.boards.toml import read_toml
 from despread.catalogue import make_spec, spec_class
-from despread.models.chain import MAX_STAGES, Chain
+from despread.models.chain import Chain, check_stage_count
 from despread.models.errors import InputError
 from despread.models.options import options_of, setting
 from despread.models.spec import Spec
@@ -104,8 +104,7 @@ def _chain(table: dict[str, Any], folder: Path) -> Chain:
     values = _parameters(table)
     if not isinstance(stages, list) or values.keys() - {"free_running"}:
         raise InputError("a chain's only option is free_running; put each core under [[stages]]")
-    if len(stages) > MAX_STAGES:  # before any of them takes time
-        raise InputError(f"the chain has {len(stages)} cores; give 1 to {MAX_STAGES}")
+    check_stage_count(len(stages))
     specs = []
     for number, stage in enumerate(stages, 1):
         try:

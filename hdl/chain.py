@@ -7,7 +7,7 @@ from typing import Any
 from amaranth import Module
 
 from despread.hdl.arithmetic import delayed, delayed_flag
-from despread.hdl.pipeline import Pipeline, fields_of, implements, pipeline
+from despread.hdl.pipeline import Pipeline, fields_of, implements, join, pipeline
 from despread.models.chain import Composite
 
 
@@ -20,10 +20,7 @@ class Stages(Pipeline[Composite]):
         source, upstream = self.i, 0
         for position, spec in enumerate(self.spec.stages):
             m.submodules[f"{spec.name.replace('-', '_')}_{position}"] = stage = pipeline(spec)
-            m.d.comb += stage.i.valid.eq(source.valid)
-            m.d.comb += [
-                into.eq(out) for into, out in zip(fields_of(stage.i), fields_of(source), strict=False)
-            ]
+            join(m, source, stage.i)
             for name in spec.controls:
                 outside, inside = getattr(self, name), getattr(stage, name)
                 m.d.comb += inside.payload.eq(delayed(m, outside.payload.as_value(), upstream))

@@ -45,6 +45,12 @@ def fields_of(port: Any) -> list[Value]:
     return [port.payload[name] for name, _ in port.payload.shape()]
 
 
+def join(m: Module, source: Any, sink: Any) -> None:
+    """Feed one pipeline from another, field by field. Status fields beyond the sink's stop here."""
+    m.d.comb += sink.valid.eq(source.valid)
+    m.d.comb += [into.eq(out) for into, out in zip(fields_of(sink), fields_of(source), strict=False)]
+
+
 class Pipeline(wiring.Component, Generic[S]):
     """A datapath with no ready and no enable: valid travels beside the data, so it drains by itself.
 

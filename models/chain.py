@@ -14,7 +14,7 @@ from math import prod
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from despread.models.errors import InputError
-from despread.models.options import options_of
+from despread.models.options import options_of, setting
 from despread.models.spec import Engine, Outputs, Spec
 from despread.models.streams import Field, Ints, Stream
 
@@ -112,8 +112,7 @@ class Chain(Composite):
             if not isinstance(stage, Spec):
                 raise InputError(f"a chain is made of cores, not of {stage!r:.40}")
             flat += stage.cores if isinstance(stage, Chain) else [stage]
-        if not 1 <= len(flat) <= MAX_STAGES:
-            raise InputError(f"the chain has {len(flat)} cores; give 1 to {MAX_STAGES}")
+        check_stage_count(len(flat))
         self._settle("cores", tuple(replace(s, free_running=False) if s.free_running else s for s in flat))
         self._settle("free_running", free_running)
         self.__post_init__()
@@ -136,6 +135,12 @@ class Chain(Composite):
         parts: Any = figure.subfigures(len(drawn), squeeze=False)
         for stage, part in zip(drawn, parts[:, 0], strict=True):
             stage.plot(part)
+
+
+def check_stage_count(count: int) -> None:
+    """Readers of a chain call this first, before any of its cores takes time."""
+    if not 1 <= count <= MAX_STAGES:
+        raise InputError(f"the chain has {count} cores; give 1 to {MAX_STAGES}")
 
 
 def _check_joint(source: Spec, sink: Spec) -> None:
@@ -201,10 +206,7 @@ def _fix(spec: Spec, name: str, values: Iterable[int], mends: Callable[[Spec], b
             changes: dict[str, Any] = others | {name: value}
             with suppress(InputError):
                 if mends(replace(spec, **changes)):
-                    flag = options[name].flag
-                    if isinstance(value, bool):
-                        return flag if value else f"--no-{flag[2:]}"
-                    return f"{flag} {value}"
+                    return setting(name, value)
     return ""
 
 

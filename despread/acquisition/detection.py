@@ -10,12 +10,9 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import i0e, i1e
 
-from despread.models.streams import Ints
-
-Floats = NDArray[np.float64]
+from despread.models.streams import Floats, Ints
 
 _NOISE_MEAN = np.sqrt(np.pi / 2)  # of a magnitude, in deviations of I or Q
 

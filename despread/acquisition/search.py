@@ -19,7 +19,7 @@ from despread.captures import Capture, as_capture, refuse_to_replace
 from despread.models.errors import InputError
 from despread.models.gps_acquire import CHIP_RATE, MAX_DOPPLER, MAX_PERIODS, PRNS, GpsAcquire
 from despread.models.gps_signal import CHIPS, L1_HZ, Satellite
-from despread.models.streams import Ints
+from despread.models.streams import Floats, Ints
 from despread.sim.bench import Bench
 
 if TYPE_CHECKING:
@@ -44,7 +44,7 @@ class Acquisition:
     threshold: float
     prns: list[int]
     dopplers: list[float]
-    ratios: detection.Floats = field(repr=False, compare=False)
+    ratios: Floats = field(repr=False, compare=False)
 
 
 def acquire(

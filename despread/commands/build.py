@@ -112,12 +112,8 @@ def _live_input(args: argparse.Namespace) -> LiveInput | None:
 
 
 def _summary(build: Build, folder: Path) -> list[tuple[str, str]]:
-    names = {
-        "block_rams": "block RAMs",
-        "large_rams": "large RAMs",
-        "dsps": "DSP blocks",
-        "flip_flops": "flip-flops",
-    }
+    from despread.boards.devices import RESOURCE_NAMES
+
     return [
         ("bitstream", str(folder / build.bitstream)),
         (
@@ -125,7 +121,7 @@ def _summary(build: Build, folder: Path) -> list[tuple[str, str]]:
             f"{build.clock_mhz:.6g} MHz (routed for up to {build.fmax_mhz:.1f}), {build.msps:.4g} MS/s",
         ),
         *(
-            (names.get(name, "logic cells"), f"{used} of {available}")
+            (RESOURCE_NAMES[name], f"{used} of {available}")
             for name, (used, available) in build.resources.items()
             if used
         ),

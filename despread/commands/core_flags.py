@@ -43,10 +43,9 @@ def spec_from_words(words: Sequence[str]) -> Spec:
     """The core, or the chain, that command-line words describe."""
     if not words or words[0].startswith("-"):
         raise InputError("no core is named; give CORE before its options (see `despread list`), or --design")
-    from despread.models.chain import MAX_STAGES, Chain
+    from despread.models.chain import Chain, check_stage_count
 
-    if (count := list(words).count("+") + 1) > MAX_STAGES:  # before any of them takes time
-        raise InputError(f"the chain has {count} cores; give 1 to {MAX_STAGES}")
+    check_stage_count(words.count("+") + 1)
     stages: list[Spec] = []
     for is_joint, group in groupby(words, lambda word: word == "+"):
         if not is_joint:

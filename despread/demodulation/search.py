@@ -21,8 +21,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from despread.models.psk_signals import root_raised_cosine
-
-Floats = NDArray[np.float64]
+from despread.models.streams import Floats
 
 CHANNELS = 12  # the most that are searched in one frame
 SPUR = 2.5  # bins are clipped to this many times their channel's median, or a tone would pass for BPSK

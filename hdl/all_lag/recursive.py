@@ -104,8 +104,9 @@ def _rotating_binary(m: Module, spec: AllLag, inputs: Inputs, changes: list[Valu
             with m.If(step):
                 m.d.sync += total.eq(Mux(clear, -(code[-lag] < 0), (total + addend) ^ flip.as_signed()))
             true = Signal(signed(width), name=f"r{lag}")
-            high = total[1:] ^ total[0].replicate(width - 1) ^ low.replicate(width - 1)
-            if not spec.free_running:  # one input fewer lets a bit share a table with the skid multiplexer
+            if spec.free_running:
+                high = total[1:] ^ total[0].replicate(width - 1) ^ low.replicate(width - 1)
+            else:  # one input fewer lets a bit share a table with the skid multiplexer
                 inverted = Signal(reset_less=True, name="inverted")
                 with m.If(step):
                     m.d.sync += inverted.eq(Mux(clear, code[-lag] < 0, inverted ^ flip))

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from amaranth import Cat, Const, Signal, Value, signed
 
-from despread.hdl.arithmetic import select
+from despread.hdl.arithmetic import enabled, select
 from despread.hdl.cic.tracks import First, Track
 from despread.hdl.cic.words import Beat, Word
 
@@ -31,10 +31,7 @@ def count_blocks(
         m.d.sync += count.eq(select(begin, reload[: len(count)], count + step))
     opens = Track(m, begin, time, "opens")
     if beat.channels > 1:
-        held = Signal(name="opens", reset_less=True)
-        with m.If(beat.lead[time]):
-            m.d.sync += held.eq(begin)
-        opens = Track(m, held, time + 1, "opens")
+        opens = Track(m, enabled(m, begin, beat.lead[time], name="opens"), time + 1, "opens")
     valid = beat.valid.derive(beat.valid[time + 1] & last, time + 1, "block_valid")
     lead = beat.lead.derive(beat.lead[time + 1] & last, time + 1, "block_lead")
     if beat.restarts:

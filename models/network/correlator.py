@@ -214,10 +214,9 @@ class Correlator(Composite, Scaled):
 
     def datasheet(self) -> dict[str, Any]:
         schedule, last = self._design[1], self.stages[-1]
-        code = next(iter(self.codes.values()))
         return {
             "length": self.length,
-            "processing_gain_db": processing_gain_db(np.repeat(code, self.samples_per_chip)),
+            "processing_gain_db": processing_gain_db(self._references[0]),
             "adders": schedule.network.adders,
             "memory_words": schedule.memory_words,
             "memory_bits": schedule.memory_bits,
