@@ -6,6 +6,7 @@ import dataclasses
 from typing import Any
 
 from despread.models.codes.names import canonical
+from despread.models.codes.sets import canonical_set
 from despread.models.options import REQUIRED, option
 
 
@@ -20,3 +21,8 @@ def code_option(
     """
     metadata = option(default, help, **more).metadata
     return dataclasses.field(default=default, metadata={**metadata, "code": canonical})
+
+
+def codes_option(help: str) -> Any:
+    """A required field that names one code or several, as `sets.py` reads them."""
+    return dataclasses.field(metadata={**option(REQUIRED, help).metadata, "code": canonical_set})
