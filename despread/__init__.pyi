@@ -42,7 +42,7 @@ from .models.cores.spreader import Spreader
 from .models.cores.timing import Timing
 from .models.errors import BuildError, DespreadError, InputError, MismatchError
 from .models.plan import plan
-from .models.signals.gps import Satellite
+from .models.signals.systems import Satellite
 from .models.spec import Spec
 from .papers import reproduce
 from .sim.activity import activity

@@ -53,7 +53,7 @@ PdmFormat(*, clock_hz=3072000, i2s=False, master_clock=False)
 WordFormat(*, pins)
 Microphones(*, clock_pin, data_pins, clock_hz=3072000, i2s_pins=(), master_clock_pin=None, out_pins=())
 SampledIf(*, clock_pin, data_pins, clock_hz, ddr=False, out_pins=())
-Satellite(prn, doppler_hz, code_phase_chips, cn0_dbhz)
+Satellite(prn, doppler_hz, code_phase_chips, cn0_dbhz, system='gps')
 Traffic(gaps=0.0, stalls=0.0, longest=4, seed=0)
 acquire(capture, *, prns=range(1, 33), doppler=(-5000, 5000), ms=20, false_alarm=0.001, backend='model',
     plot=None, progress=...)
@@ -93,7 +93,7 @@ signals.Bursts(*, count=1, modulation='bpsk', gap=500, preamble=100, payload=400
     roll_off=0.5, clock_error=0.0, offset=0.0, seed=0)
 signals.Modulator(*, loop='conventional', order=2, mismatch=0.0, skew=0.0, leak=0.0)
 signals.add_noise(x, es_n0_db, samples_per_symbol, seed=0)
-signals.gps_signal(satellites, sample_rate, ms, *, if_hz=0.0, noise=True, seed=0)
+signals.gps_signal(satellites, sample_rate, ms, *, if_hz=0.0, noise=True, seed=0, bandwidth=None)
 signals.mer_db(received, sent)
 signals.pulse_shape(symbols, samples_per_symbol, *, roll_off=0.35, delay=0.0, clock_error=0.0)
 signals.quantize(samples, width, rms)
@@ -165,7 +165,7 @@ MEMBERS = [
     ),
     ([Build], "board device bitstream clock_mhz fmax_mhz msps resources link_baud sample_rate"),
     ([Acquisition], "satellites cycles ms"),
-    ([Satellite], "prn doppler_hz code_phase_chips cn0_dbhz"),
+    ([Satellite], "prn doppler_hz code_phase_chips cn0_dbhz system"),
     ([Demodulation], "symbols lock bursts carrier_hz offset_hz mer_db frames"),
     ([Ranging], "arrivals design sample_rate notes"),
     ([Arrival], "ping code time_s level_db distance_m"),

@@ -80,7 +80,7 @@ def run(args: argparse.Namespace) -> int:
         return 0
     if result.satellites:
         headings = ("PRN", "Doppler, Hz", "code phase, chips", "C/N0, dB-Hz")
-        print_table(headings, [astuple(each) for each in result.satellites])
+        print_table(headings, [astuple(each)[:4] for each in result.satellites])
     else:
         print("No satellite. Try more --ms or a wider --doppler, and check --if, --format and --ppm.")
     prns, bins = len(result.prns), len(result.dopplers)

@@ -23,7 +23,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "code",
         metavar="CODE",
-        help="The code's name. These show each kind: gps:5, mseq:8,4,3,2, gold:7,3, kasami:8,2, "
+        help="The code's name. These show each kind: gps:5, sbas:128, qzss:194, galileo:7, "
+        "mseq:8,4,3,2, gold:7,3, kasami:8,2, "
         "barker:13, 80211ad:a128, golay:a256, ls:4,256,255,0, sine:32,1,7, bits:1110010, "
         "hex:1acffc1d, chips:1,-1,0,3 and file:PATH.",
     )

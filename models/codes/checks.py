@@ -55,6 +55,10 @@ def from_digits(digits: str) -> Chips:
     return from_bits([digit == "1" for digit in digits])
 
 
+def from_hex(digits: str) -> Chips:
+    return from_digits(f"{int(digits, 16):0{4 * len(digits)}b}")
+
+
 def bits_or_levels(values: ArrayLike) -> Chips:
     """Values that are all 0 or 1 are bits; any others are the chips themselves."""
     try:

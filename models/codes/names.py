@@ -8,11 +8,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from despread.models.codes.checks import MAX_LEVEL, Chips, bits_or_levels, check_length, checked, from_digits
+from despread.models.codes.checks import (
+    MAX_LEVEL,
+    Chips,
+    bits_or_levels,
+    check_length,
+    checked,
+    from_digits,
+    from_hex,
+)
 from despread.models.codes.files import read_code
 from despread.models.codes.golay import IEEE_80211AD, GolayPair
 from despread.models.codes.ls import LsCode
-from despread.models.codes.registers import gold, gps_ca, kasami, m_sequence
+from despread.models.codes.registers import gold, kasami, m_sequence
+from despread.models.codes.satellites import galileo_e1b, gps_ca, qzss_ca, sbas_ca
 from despread.models.errors import InputError
 
 _BARKER = {2: "10", 3: "110", 4: "1101", 5: "11101", 7: "1110010", 11: "11100010010", 13: "1111100110101"}
@@ -104,10 +113,6 @@ def _integers(argument: str) -> list[int]:
     return [int(part) for part in argument.split(",")]
 
 
-def _hex(digits: str) -> Chips:
-    return from_digits(f"{int(digits, 16):0{4 * len(digits)}b}")
-
-
 def _barker(argument: str) -> Chips:
     if int(argument) not in _BARKER:
         raise InputError(f"there is no Barker code of length {argument}; use 2, 3, 4, 5, 7, 11 or 13")
@@ -135,6 +140,9 @@ def _list(count: str) -> str:
 
 KINDS = {
     "gps": Kind("PRN", "5", _INTEGER, lambda text: gps_ca(int(text))),
+    "sbas": Kind("PRN", "128", _INTEGER, lambda text: sbas_ca(int(text))),
+    "qzss": Kind("PRN", "194", _INTEGER, lambda text: qzss_ca(int(text))),
+    "galileo": Kind("PRN", "7", _INTEGER, lambda text: galileo_e1b(int(text))),
     "mseq": Kind("TAP,TAP,...", "8,4,3,2", _list("*"), lambda text: m_sequence(_integers(text))),
     "gold": Kind("DEGREE,INDEX", "7,3", _list(""), lambda text: gold(*_integers(text))),
     "kasami": Kind("DEGREE,INDEX", "8,2", _list(""), lambda text: kasami(*_integers(text))),
@@ -158,7 +166,7 @@ KINDS = {
         "LENGTH,CYCLES,AMPLITUDE", "32,1,7", rf"[0-9]{{1,18}},{_INTEGER}(?:\.[0-9]+)?,{_INTEGER}", _sine
     ),
     "bits": Kind("BITS", "1110010", "[01]+", from_digits),
-    "hex": Kind("DIGITS", "1acffc1d", "[0-9a-f]+", _hex),
+    "hex": Kind("DIGITS", "1acffc1d", "[0-9a-f]+", from_hex),
     "chips": Kind("CHIP,CHIP,...", "1,-1,0,3", _list("*"), lambda text: checked(_integers(text))),
     "file": Kind("PATH", "code.txt", "(?s).+", read_code),
 }

@@ -30,12 +30,6 @@ MAXIMAL_TAPS = {
     16: (16, 12, 3, 1),
 }
 
-# IS-GPS-200, Table 3-Ia: the delay of G2 in chips, for PRN 1 to 37.
-_G2_DELAYS = (
-    *(5, 6, 7, 8, 17, 18, 139, 140, 141, 251, 252, 254, 255, 256, 257, 258, 469, 470, 471),
-    *(472, 473, 474, 509, 512, 513, 514, 515, 516, 859, 860, 861, 862, 863, 950, 947, 948, 950),
-)
-
 
 def m_sequence(taps: Sequence[int]) -> Chips:
     """One period of `s[t] = XOR of s[t - tap]`, whose first `max(taps)` bits are ones.
@@ -76,11 +70,9 @@ def kasami(degree: int, index: int) -> Chips:
     return from_bits(u ^ np.roll(_decimate(u, size + 1), 1 - index) if index else u)
 
 
-def gps_ca(prn: int) -> Chips:
-    """The 1023 chips of a GPS satellite's C/A code: G1 XOR the delayed G2."""
-    if not 1 <= prn <= len(_G2_DELAYS):
-        raise InputError(f"there is no GPS C/A code for PRN {prn}; use 1 to {len(_G2_DELAYS)}")
-    return from_bits(_register((10, 3)) ^ np.roll(_register((10, 9, 8, 6, 3, 2)), _G2_DELAYS[prn - 1]))
+def ca_code(delay: int) -> Chips:
+    """The 1023 chips of a C/A code: G1 XOR G2, which is delayed by this many chips."""
+    return from_bits(_register((10, 3)) ^ np.roll(_register((10, 9, 8, 6, 3, 2)), delay))
 
 
 @lru_cache(maxsize=32)

@@ -1,29 +1,18 @@
-"""Generated GPS L1 C/A signals."""
+"""Generated signals of the L1 band, in one call."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from despread.models.codes import gps_ca
+from despread.models.signals.sky import Samples, Sky, Transmission
+from despread.models.signals.systems import CHIP_RATE, L1_HZ, SYSTEMS, Satellite, system_named
 
-L1_HZ = 1575.42e6
-CHIP_RATE = 1.023e6
-CHIPS = 1023
-_CHIPS_PER_BIT = 20 * CHIPS
+__all__ = ["CHIPS", "CHIP_RATE", "L1_HZ", "Satellite", "gps_signal"]
 
-
-@dataclass(frozen=True)
-class Satellite:
-    """`code_phase_chips` is the delay from the first sample to the start of the next code period."""
-
-    prn: int
-    doppler_hz: float
-    code_phase_chips: float
-    cn0_dbhz: float
+CHIPS = SYSTEMS["gps"].chips
 
 
 def gps_signal(
@@ -34,19 +23,26 @@ def gps_signal(
     if_hz: float = 0.0,
     noise: bool = True,
     seed: int = 0,
-) -> NDArray[np.complex128]:
-    """Complex samples of satellites with random data bits, in white noise of power 1.
+    bandwidth: float | None = None,
+) -> Samples:
+    """Complex samples of satellites of any system, with random data bits, in white noise of power 1.
 
-    The chips are not filtered, and Doppler stretches the code as it does the carrier.
+    Doppler stretches the code as it does the carrier. The chips are square, unless `bandwidth` gives the
+    hertz between the 3 dB points of a front end's filter.
     """
     rng = np.random.default_rng(seed)
-    time = np.arange(round(sample_rate * ms / 1000)) / sample_rate
-    samples = rng.normal(0, np.sqrt(0.5) * noise, 2 * len(time)).view(np.complex128)
-    for each in satellites:
-        chip = np.floor(time * CHIP_RATE * (1 + each.doppler_hz / L1_HZ) - each.code_phase_chips).astype(int)
-        bit = (chip + CHIPS * int(rng.integers(1, 21))) // _CHIPS_PER_BIT
-        data = rng.choice([-1, 1], bit.max(initial=0) + 1)[bit]
-        carrier = np.exp(2j * np.pi * ((if_hz + each.doppler_hz) * time + rng.random()))
-        amplitude = np.sqrt(10 ** (each.cn0_dbhz / 10) / sample_rate)
-        samples += amplitude * data * gps_ca(each.prn)[chip % CHIPS] * carrier
+    count = round(sample_rate * ms / 1000)
+    samples = rng.normal(0, np.sqrt(0.5) * noise, 2 * count).view(np.complex128)
+    sent = [_with_random_bits(each, (count - 1) / sample_rate, rng) for each in satellites]
+    samples += Sky(sent, sample_rate, if_hz=if_hz, bandwidth=bandwidth, noise=False).samples(ms)
     return samples
+
+
+def _with_random_bits(satellite: Satellite, end: float, rng: np.random.Generator) -> Transmission:
+    """The order and the sizes of these draws fix what a seed gives."""
+    system = system_named(satellite.system)
+    periods_sent = int(rng.integers(1, system.periods_per_symbol + 1))
+    bare = Transmission(satellite, periods_sent=periods_sent)
+    last_bit = bare.bit_index(math.floor(bare.chips_sent(end)) // system.chips)
+    bits = rng.choice([-1, 1], max(last_bit, 0) + 1)
+    return Transmission(satellite, bits=bits, periods_sent=periods_sent, carrier_phase=rng.random())

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from despread import AllLag, Bench, Capture, GpsAcquire, InputError, Matched, acquire
+from despread import AllLag, Bench, Capture, GpsAcquire, InputError, Matched, Satellite, acquire
 from despread.commands.core_flags import spec_from_words
 from despread.models.cores.peak import Peak
 from despread.models.options import setting
@@ -214,6 +214,8 @@ def test_the_advised_flags_work_at_once(core, data):
     "despread/captures/tuning.py",
     "models/cores/gps_acquire.py",
     "models/signals/gps.py",
+    "models/signals/sky.py",
+    "models/signals/systems.py",
 )
 def test_acquire(follow):
     samples = gps_signal([], 4e6, 1)
@@ -245,6 +247,11 @@ def test_acquire(follow):
             Capture.of(samples, sample_rate=4e6), **{"prns": [1], "doppler": (0, 0)} | options
         )
 
+    def generate(system, **options):
+        return lambda: gps_signal([Satellite(1, 0, 0, 40, system)], 4e6, 1, **options)
+
+    follow(generate("glonass"), "gps, sbas, qzss, galileo", generate("galileo"))
+    follow(generate("gps", bandwidth=0), "such as 2.5e6", generate("gps", bandwidth=2.5e6))
     follow(search(prns=[]), "use 1 to 32", search())
     # A bench has all of a board's connection that the search uses.
     with Bench(AllLag(code="barker:7", width=4)) as other, Bench(GpsAcquire()) as gps:

@@ -207,3 +207,17 @@ def test_a_bad_code_is_refused_with_its_cause(code, message):
 )
 def test_chips_takes_the_sequences_that_a_core_takes(code, expected):
     assert chips(code).tolist() == chips(canonical(code)).tolist() == expected
+
+
+def test_the_first_chips_of_the_other_systems():
+    assert [int(bits(code)[:10], 2) for code in ("sbas:120", "sbas:158", "qzss:193")] == [0o671, 0o235, 0o727]
+    assert int(bits("galileo:1")[:32], 2) == 0xF5D71013
+    assert {len(chips(f"galileo:{prn}")) for prn in range(1, 51)} == {4092}
+
+
+@pytest.mark.captures
+def test_the_other_systems_agree_with_the_published_tables(data):
+    rows = [line.split(",") for line in (data / "codes/sbas_qzss_ca_first_chips.csv").read_text().split()[1:]]
+    assert [int(bits(f"{row[0]}:{row[1]}")[:10], 2) for row in rows] == [int(row[3], 8) for row in rows]
+    rows = [line.split(",") for line in (data / "codes/galileo_e1b.csv").read_text().split()[1:]]
+    assert [int(bits(f"galileo:{prn}"), 2) for prn, _ in rows] == [int(digits, 16) for _, digits in rows]
