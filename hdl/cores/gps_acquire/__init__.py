@@ -27,7 +27,7 @@ class GpsAcquirePipeline(Pipeline[GpsAcquire]):
         m, spec = Module(), self.spec
         m.submodules.control = control = Control(spec, self.i, self.search)
         m.submodules.pairs = pairs = PairSum(control.sample, control.enable)
-        m.submodules.nco = nco = CarrierNco(control.doppler, control.enable)
+        m.submodules.nco = nco = CarrierNco(control.doppler, spec.phase_width, control.enable)
         m.submodules.wipe_off = wipe_off = WipeOff(pairs.sum, nco.sector)
         m.submodules.buffer = buffer = PeriodBuffer(
             spec, control, wipe_off.levels, lead=pairs.latency + wipe_off.latency

@@ -22,14 +22,8 @@ from despread.hdl.blocks.accumulator import RamAccumulator
 from despread.hdl.blocks.adder_tree import AdderTree
 from despread.hdl.cores.gps_acquire.front import PeriodBuffer
 from despread.models.codes import m_sequence
-from despread.models.cores.gps_acquire import (
-    FETCH_LATENCY,
-    LEAF_LATENCY,
-    PRNS,
-    REGISTERS,
-    SEQUENCER_LATENCY,
-    GpsAcquire,
-)
+from despread.models.cores.code_search.latencies import FETCH_LATENCY, LEAF_LATENCY, SEQUENCER_LATENCY
+from despread.models.cores.gps_acquire import PRNS, REGISTERS, GpsAcquire
 from despread.models.dsp.latencies import REGISTER
 from despread.models.streams import Ints
 

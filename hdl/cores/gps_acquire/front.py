@@ -11,7 +11,8 @@ from despread.hdl.block import Block
 from despread.hdl.blocks.memory import block_ram
 from despread.hdl.enables import clock_enable
 from despread.hdl.pipeline import fields_of
-from despread.models.cores.gps_acquire import BUFFER_LATENCY, CONTROL_LATENCY, MAX_PERIODS, PRNS, GpsAcquire
+from despread.models.cores.code_search.latencies import BUFFER_LATENCY, CONTROL_LATENCY
+from despread.models.cores.gps_acquire import MAX_PERIODS, PRNS, GpsAcquire
 
 
 class Control(Block):

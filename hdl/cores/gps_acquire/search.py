@@ -9,7 +9,8 @@ from despread.hdl.block import Block
 from despread.hdl.blocks.accumulator import RamAccumulator, RunningSum
 from despread.hdl.blocks.maximum import Magnitude, RunningMaximum
 from despread.hdl.cores.gps_acquire.correlator import RotatingCorrelator
-from despread.models.cores.gps_acquire import SEARCH_LATENCY, GpsAcquire
+from despread.models.cores.code_search.latencies import SEARCH_LATENCY
+from despread.models.cores.gps_acquire import GpsAcquire
 
 
 class Search(Block):

@@ -9,14 +9,8 @@ from amaranth import Array, Cat, Const, Mux, Signal, Value, signed
 from despread.hdl.arithmetic import delayed, register, saturated
 from despread.hdl.block import Block
 from despread.hdl.enables import ClockEnable
-from despread.models.cores.gps_acquire import (
-    COSINE,
-    LEVEL_SHIFT,
-    PAIR_LATENCY,
-    PHASE_WIDTH,
-    ROTATION_LATENCY,
-    WIPE_OFF_LATENCY,
-)
+from despread.models.cores.code_search.latencies import PAIR_LATENCY, ROTATION_LATENCY, WIPE_OFF_LATENCY
+from despread.models.cores.code_search.parameters import COSINE, LEVEL_SHIFT
 from despread.models.dsp.latencies import REGISTER
 
 _SECTOR_WIDTH = (len(COSINE) - 1).bit_length()
@@ -43,9 +37,9 @@ class CarrierNco(Block):
 
     latency = 0
 
-    def __init__(self, doppler: Value, enable: ClockEnable) -> None:
+    def __init__(self, doppler: Value, width: int, enable: ClockEnable) -> None:
         super().__init__()
-        phase = Signal(PHASE_WIDTH, reset_less=True)
+        phase = Signal(width, reset_less=True)
         enable.load(self.m, phase, phase + doppler)
         self.sector = phase[-_SECTOR_WIDTH:]
 

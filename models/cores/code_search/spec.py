@@ -1,0 +1,161 @@
+"""The search for any code: one code and one Doppler shift against every code phase."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from despread.models.codes.option import codes_option
+from despread.models.codes.sets import MAX_CODES, stored_chips
+from despread.models.cores.code_search.base import SearchSpec
+from despread.models.cores.code_search.parameters import (
+    BOC_CHIP,
+    MAX_PERIODS,
+    PERIODS,
+    PLAIN_CHIP,
+    STEPS_PER_CHIP_RATE,
+)
+from despread.models.errors import InputError
+from despread.models.options import option
+from despread.models.settings.value import Meaning, Value
+from despread.models.streams import Field, Ints, Stream
+
+FEWEST_CHIPS = 4
+_CODE = Field("code", (MAX_CODES - 1).bit_length(), signed=False)
+_DOPPLER = Field("doppler", (STEPS_PER_CHIP_RATE - 1).bit_length())  # half the chip rate, either way
+
+
+@dataclass(frozen=True, kw_only=True)
+class CodeSearch(SearchSpec):
+    """Searches `periods` code periods for one of its codes at one Doppler shift, and gives one transfer:
+
+    `peak`, the greatest sum of magnitudes; its `lag`, the first sample of a code period; and `noise`, the
+    total over all lags. It then searches again, until the side stream `search` starts another search.
+
+    It takes 4-bit I and Q at `sample_rate`, which is two samples per chip, or four with `boc`.
+    """
+
+    name = "code-search"
+
+    code: str = codes_option(
+        "The codes to store, such as `gold:7,3` or `gps:1-32`. They are numbered from 0, and have one "
+        "length of 4 to 4096 chips."
+    )
+    chip_rate: float = option(
+        1.023e6,
+        "The chips in a second, which gives the Doppler shift its scale. The input has two samples per chip.",
+        low=1e-3,
+        high=1e12,
+        per="second",
+        group="main",
+        range_text="0.001 to 1e12",
+    )
+    boc: bool = option(
+        False,
+        "Search for a signal with a BOC(1,1) subcarrier, such as Galileo E1-B, in which each chip changes "
+        "sign halfway. The input then has four samples per chip.",
+    )
+    code_number: int = option(
+        0,
+        "The stored code to search for after reset. The side stream `search` changes it, --doppler and "
+        "--periods at run time.",
+        low=0,
+        high=MAX_CODES - 1,
+        group="main",
+    )
+    doppler: float = option(
+        0.0,
+        "The Doppler shift or carrier offset to search at after reset, in Hz. It is less than half the chip "
+        "rate, either way.",
+        per="second",
+        group="main",
+    )
+    periods: int = option(
+        20,
+        "The code periods that a search adds up. More of them find weaker signals.",
+        low=1,
+        high=MAX_PERIODS,
+        group="main",
+    )
+    batch: int | None = option(
+        None,
+        "The chips that are correlated at once. More take more logic, and fewer clocks for each sample. "
+        "The default shrinks to use the spare clocks of a large --input-spacing.",
+        low=2,
+        group="tuning",
+        default_text="a fifth of the code, up to 205",
+    )
+
+    def _validate(self) -> None:
+        if self.chips < FEWEST_CHIPS:
+            raise InputError(
+                f"a code of {self.chips} chips is too short to search for; "
+                f"use one of at least {FEWEST_CHIPS}, such as --code barker:13"
+            )
+        self.search(self.code_number, self.doppler, self.periods)
+        self._settle_batch()
+
+    @property
+    def table(self) -> Ints:
+        return stored_chips(self.code)
+
+    @property
+    def chips(self) -> int:
+        return int(self.table.shape[1])
+
+    def table_row(self, number: int) -> int:
+        return number if number < len(self.table) else 0
+
+    @property
+    def chip_shape(self) -> tuple[int, ...]:
+        return BOC_CHIP if self.boc else PLAIN_CHIP
+
+    @property
+    def sample_rate(self) -> float:
+        return self.samples_per_chip * self.chip_rate
+
+    @property
+    def max_doppler(self) -> float:
+        """In hertz, either way."""
+        return _DOPPLER.high * self.doppler_step
+
+    @property
+    def first_search(self) -> list[int]:
+        return self.search(self.code_number, self.doppler, self.periods)
+
+    def search(self, code: int, doppler: float, periods: int) -> list[int]:
+        """The transfer on the side stream that starts a search. `code` counts from 0. `doppler` is in Hz."""
+        self._check(code, doppler)
+        return [code, self.doppler_word(doppler), periods]
+
+    def sums(self, rows: Ints, code: int | Sequence[int], doppler: float) -> Ints:
+        """Each lag's sum of magnitudes over the whole periods of `rows`: what a search finds the peak of.
+
+        Several codes give a row each, in less time than one by one.
+        """
+        for number in np.ravel(code).tolist():
+            self._check(number, doppler)
+        return self._sums(rows, code, doppler)
+
+    def _check(self, code: int, doppler: float) -> None:
+        if not 0 <= code < len(self.table):
+            raise InputError(f"no stored code has the number {code}; use 0 to {len(self.table) - 1}")
+        if not abs(doppler) <= self.max_doppler:
+            raise InputError(
+                f"a Doppler shift of {doppler:g} Hz is beyond half the chip rate; "
+                f"use at most {0.9999 * self.max_doppler:.5g} either way, or correct --chip-rate"
+            )
+
+    @property
+    def controls(self) -> Mapping[str, Stream]:
+        return {"search": Stream((_CODE, _DOPPLER, PERIODS))}
+
+    def meaning(self, name: str, value: Value) -> Meaning:
+        return self._search_meaning(value, code=(0, len(self.table) - 1))
+
+    def datasheet(self) -> dict[str, Any]:
+        figures = {"codes": len(self.table), "sample_rate_hz": self.sample_rate}
+        return figures | super().datasheet() | {"max_doppler_hz": self.max_doppler}
