@@ -79,7 +79,9 @@ def test_clean_flags_do_not_hold_the_timing_loop_half_a_symbol_off():
     for step in range(40):
         wave = pulse_shape(sent, 4, roll_off=0.35, delay=step / 40, clock_error=0.001 * (step % 2))
         capture = Capture.of(wave * np.exp(1j * step), sample_rate=4)
-        assert demodulate(capture, 1, framing="ax25").frames == frames
+        result = demodulate(capture, 1, framing="ax25")
+        assert result.frames == frames
+        assert result.receiver.form == "interpolating"  # which is ten times as fast as the other
 
 
 @pytest.mark.parametrize("drift", [200, -200])

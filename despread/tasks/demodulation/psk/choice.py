@@ -46,8 +46,8 @@ _STRONG = {"bpsk": 7, "qpsk": 12}
 _CALM = 0.035
 # Bursts under so many symbols get that form. The other is slow to find QPSK behind such a preamble.
 _SHORT = {"bpsk": 4000, "qpsk": 100_000}
-# From this Es/N0 in dB, BPSK has QPSK's limit. With no noise to move it on, the interpolating form's timing
-# loop can rest half a symbol off on HDLC's flags.
+# From this Es/N0 in dB, BPSK gets the larger timing detector. With no noise to move it on, the interpolating
+# form's `sign` detector can rest half a symbol off on HDLC's flags.
 _CLEAN = 24
 # The most for the timing loop, whose detector has less to go by at a small roll-off.
 _WIDTH_PER_ROLL_OFF = 0.12
@@ -94,8 +94,7 @@ def _interpolates(signal: Survey, options: dict[str, Any]) -> bool:
     if signal.clock_spread is None:  # unless the signal is weak, its bursts are very short or --baud is wrong
         return signal.es_n0_db < _FAINT and signal.burst > _BRIEF
     modulation = options.get("modulation", "bpsk")
-    short = _SHORT["qpsk" if signal.es_n0_db >= _CLEAN else modulation]
-    agile = signal.burst < short or signal.clock_spread > _CLOCK_SPREAD
+    agile = signal.burst < _SHORT[modulation] or signal.clock_spread > _CLOCK_SPREAD
     return not agile or signal.es_n0_db < _STRONG[modulation]
 
 
@@ -119,5 +118,7 @@ def _interpolating(signal: Survey, period: int, options: dict[str, Any]) -> dict
     spread = 0.003 if signal.clock_spread is None else signal.clock_spread
     chosen |= {"roll_off": signal.roll_off, "max_clock_error": round(0.002 + 1.5 * spread, 3)}
     chosen["agc_symbols"] = 32 if signal.es_n0_db >= 7 else 128
+    if signal.es_n0_db >= _CLEAN and options.get("modulation", "bpsk") == "bpsk":
+        chosen["bpsk_detector"] = "full"
     given = {name: value for name, value in options.items() if value is not None}
     return {"samples_per_symbol": period, "complex": True, "frequency": 0, **chosen, **given}
