@@ -23,23 +23,22 @@ def record(frame: bytes) -> bytes:
 @contextmanager
 def frames(output: Output) -> Iterator[Write]:
     """A frame is written once it is whole, so a run that is cut off leaves no part of one."""
+    from despread.models.cores.deframer.gathering import Gatherer
+
     ends = output.stream.columns(Role.FRAME_END)
     if not ends:
         raise InputError(
             "KISS holds frames, which only a deframer gives; write these samples as .npy or .csv"
         )
-    columns, frame = [*output.stream.columns(Role.SAMPLE), *ends], bytearray()
+    columns, gatherer = [*output.stream.columns(Role.SAMPLE), *ends], Gatherer()
 
     with writing(output.name) as file:
 
         def write(rows: Ints) -> None:
-            for byte, is_last in rows[:, columns].tolist():
-                frame.append(byte & 0xFF)
-                if is_last:
-                    file.write(record(bytes(frame)))
-                    frame.clear()
+            for frame in gatherer.add(rows[:, columns]):
+                file.write(record(frame))
             file.flush()
 
         yield write
-    if frame:
-        output.note(f"left out the last {len(frame)} bytes, whose frame had not ended")
+    if gatherer.begun:
+        output.note(f"left out the last {len(gatherer.begun)} bytes, whose frame had not ended")

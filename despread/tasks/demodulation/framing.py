@@ -7,12 +7,11 @@ from collections.abc import Iterable
 from contextlib import ExitStack
 from typing import Any
 
-import numpy as np
-
 from despread.boards.flow.files import writing
 from despread.boards.flow.targets import Target
 from despread.captures.outputs import kiss
 from despread.models.cores.deframer import Deframer
+from despread.models.cores.deframer.gathering import Gatherer
 from despread.models.errors import InputError
 from despread.models.options import listed
 from despread.models.streams import Ints, Stream
@@ -65,7 +64,8 @@ class FrameFinder:
         self.log = FrameLog(path, stack)
         self._engines = [spec.engine() for spec in specs]
         self._benches = [stack.enter_context(Bench(spec, hardware)) for spec in specs if hardware]
-        self._collectors = [_Collector() for _ in specs]
+        self._gatherers = [Gatherer() for _ in specs]
+        self._whole: list[deque[bytes]] = [deque() for _ in specs]  # frames that wait for their turn
         self._turns: deque[int] = deque()  # whose frame comes next, by the models; hardware gives it later
 
     def feed(self, symbols: Ints) -> None:
@@ -76,16 +76,16 @@ class FrameFinder:
             modelled = engine.feed(symbols)
             ends += [(end, number) for end in modelled.needs[modelled.tags == 1].tolist()]
             rows = self._benches[number].feed(symbols) if self._benches else modelled.values
-            self._collectors[number].add(rows)
+            self._whole[number].extend(self._gatherers[number].add(rows))
         self._turns.extend(number for _, number in sorted(ends))
         self._hand_on()
 
     def finish(self) -> None:
-        for bench, collector in zip(self._benches, self._collectors, strict=False):
-            collector.add(bench.finish())
+        for number, bench in enumerate(self._benches):
+            self._whole[number].extend(self._gatherers[number].add(bench.finish()))
         self._hand_on()
         # Only hardware that fails its check has frames out of turn.
-        self._turns = deque(number for number, each in enumerate(self._collectors) for _ in each.whole)
+        self._turns = deque(number for number, frames in enumerate(self._whole) for _ in frames)
         self._hand_on()
 
     def check(self) -> None:
@@ -94,8 +94,8 @@ class FrameFinder:
             bench.check()
 
     def _hand_on(self) -> None:
-        while self._turns and self._collectors[self._turns[0]].whole:
-            self.log.add(self._collectors[self._turns.popleft()].whole.popleft())
+        while self._turns and self._whole[self._turns[0]]:
+            self.log.add(self._whole[self._turns.popleft()].popleft())
 
 
 class BoardFrames:
@@ -107,24 +107,8 @@ class BoardFrames:
         if framing is not None and str(framing).lower() != deframer.framing:
             raise InputError(f"the board was built with --framing {deframer.framing}; leave out --framing")
         self.log = FrameLog(path, stack)
-        self._collector = _Collector()
+        self._gatherer = Gatherer()
 
     def add(self, rows: Ints) -> None:
-        self._collector.add(rows)
-        while self._collector.whole:
-            self.log.add(self._collector.whole.popleft())
-
-
-class _Collector:
-    """A deframer's outputs, gathered into frames."""
-
-    def __init__(self) -> None:
-        self.whole: deque[bytes] = deque()
-        self._begun = b""
-
-    def add(self, rows: Ints) -> None:
-        *ended, rest = np.split(rows[:, 0].astype(np.uint8), np.flatnonzero(rows[:, 1]) + 1)
-        for part in ended:
-            self.whole.append(self._begun + part.tobytes())
-            self._begun = b""
-        self._begun += rest.tobytes()
+        for frame in self._gatherer.add(rows):
+            self.log.add(frame)
