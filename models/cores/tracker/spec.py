@@ -1,0 +1,194 @@
+"""The tracker as users see it: its streams, its timing and its datasheet."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from despread.models.cores.tracker import latencies, rules
+from despread.models.cores.tracker.engine import TrackerEngine
+from despread.models.cores.tracker.gains import LoopDesign, design
+from despread.models.cores.tracker.parameters import (
+    CYCLE_WIDTH,
+    DELAY_FRACTION,
+    ERROR_WIDTH,
+    TIME_WIDTH,
+    TrackerParameters,
+)
+from despread.models.cores.tracker.program import Instruction, assemble
+from despread.models.cores.tracker.readings import Readings
+from despread.models.settings.value import Meaning, Setting, Value
+from despread.models.signals.gps import L1_HZ
+from despread.models.spec import Engine
+from despread.models.streams import Field, Ints, Role, Stream
+from despread.models.units import has_unit, hertz
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_IN_CHIPS = re.compile(r"(\d{1,9}\.?\d{0,20})\s*chips?", re.IGNORECASE | re.ASCII)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tracker(TrackerParameters):
+    """Channels that each follow one spread signal's code and carrier, and give its prompt sums.
+
+    The side stream `channel` starts and stops them. Each gives a row for every code period, and all give one
+    at a common instant every `latch_periods`.
+    """
+
+    name = "tracker"
+    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
+        "gps-l1ca": {"code": "gps:1-32", "channels": 12, "width": 2, "carrier_frequency": L1_HZ}
+    }
+
+    def _validate(self) -> None:
+        for name, value in rules.defaults(self).items():
+            if getattr(self, name) is None:
+                self._settle(name, value)
+        rules.check(self)
+
+    @cached_property
+    def loops(self) -> LoopDesign:
+        return design(self)
+
+    @cached_property
+    def program(self) -> list[Instruction]:
+        return assemble(self.loops)
+
+    def start_row(
+        self, channel: int, code: int, doppler_hz: float, code_phase_chips: float, pull_in: bool = True
+    ) -> list[int]:
+        """The transfer that starts a channel on a stored code. `pull_in` runs the frequency loop first."""
+        return [channel, code, self._doppler(doppler_hz), self._delay(code_phase_chips), 1, int(pull_in)]
+
+    def stop_row(self, channel: int) -> list[int]:
+        """The transfer that stops a channel."""
+        return [channel, 0, 0, 0, 0, 0]
+
+    def readings(self, rows: Ints) -> Readings:
+        """Output rows in hertz, chips, turns and decibels."""
+        return Readings.of(self, rows)
+
+    def _doppler(self, hz: float) -> int:
+        units, half_rate = round(hz / self.doppler_step), 1 << self.phase_width - 1
+        return -units if units == half_rate else units  # the same carrier, and the one that its field holds
+
+    def _delay(self, chips: float) -> int:
+        return round(chips * (1 << DELAY_FRACTION)) % (self.chips << DELAY_FRACTION)
+
+    @property
+    def first_command(self) -> list[int]:
+        """The transfer that a reset stands for."""
+        return self.start_row(0, 0, self.doppler, self.code_phase)
+
+    def setting(self, name: str) -> Setting:
+        return Setting(self.first_command, turns={"doppler": 1 << self.phase_width})
+
+    def meaning(self, name: str, value: Value) -> Meaning:
+        """The Doppler shift and the code phase may have a unit, and the last two fields default to 1."""
+        parts = list(value.parts)
+        if len(parts) >= 4:
+            in_chips = _IN_CHIPS.fullmatch(str(parts[3]))
+            parts[2] = self._doppler(hertz(parts[2])) if has_unit(parts[2]) else parts[2]
+            parts[3] = self._delay(float(in_chips[1])) if in_chips else parts[3]
+            parts += [1] * (len(self.controls[name].fields) - len(parts))
+        rows = Value(parts).transfer(
+            self.controls[name],
+            channel=(0, self.channels - 1),
+            code=(0, len(self.codes) - 1),
+            code_phase=(0, (self.chips << DELAY_FRACTION) - 1),
+        )
+        return Meaning(rows)
+
+    @property
+    def input(self) -> Stream:
+        return Stream.of("x", self.width, complex=True)
+
+    @property
+    def controls(self) -> Mapping[str, Stream]:
+        fields = (
+            _number("channel", self.channels),
+            _number("code", len(self.codes)),
+            Field("doppler", self.doppler_width),
+            Field("code_phase", self.delay_width, signed=False),
+            Field("run", 1, signed=False),
+            Field("pull_in", 1, signed=False),
+        )
+        return {"channel": Stream(fields)}
+
+    @property
+    def output(self) -> Stream:
+        def status(name: str, width: int = 1, signed: bool = False) -> Field:
+            return Field(name, width, signed, Role.STATUS)
+
+        fields = (
+            status("channel", _number("channel", self.channels).width),
+            *map(status, ("has_sums", "latched", "code_lock", "phase_lock")),
+            Field("prompt_i", self.sum_width),
+            Field("prompt_q", self.sum_width),
+            status("phase_noise", ERROR_WIDTH - 1),
+            status("doppler", self.doppler_width, signed=True),
+            status("code_phase", self.delay_width),
+            status("carrier_phase", self.phase_width + CYCLE_WIDTH),
+            status("time", TIME_WIDTH),
+        )
+        return Stream(fields, complex=True)
+
+    @property
+    def latency(self) -> int:
+        return latencies.latency(self.channels, len(self.program))
+
+    @property
+    def interval(self) -> int:
+        # A clock for each channel and one for the loops to read in, and enough of them for a channel's turn.
+        return max(self.channels + 1, latencies.ROUND_TRIP, self.latency // self.turn + 1)
+
+    @property
+    def output_rate(self) -> Fraction:
+        return self.channels * self.chips_per_sample / self.chips
+
+    def output_spacing(self, interval: int) -> int:
+        return self.turn * interval
+
+    def engine(self) -> Engine:
+        return TrackerEngine(self, self.loops, self.first_command)
+
+    def datasheet(self) -> dict[str, Any]:
+        return {
+            "sample_rate_hz": self.sample_rate,
+            "real_time_clock_hz": self.sample_rate * self.interval,
+            "symbol_rate_hz": self.symbol_rate,
+            "input_rms": self.input_rms,
+            "step_samples": self.step,
+            "latch_samples": self.latch_steps * self.step,
+            "doppler_step_hz": self.doppler_step,
+            "pull_in_periods": self.loops.pull_in,
+        }
+
+    def plot(self, figure: Figure) -> None:
+        """Channel 0 pulls in on a clean signal that is off by a tenth of the symbol rate and 1/8 chip."""
+        time = np.arange(round(2 * self.loops.settled * self.period))
+        position = time / self.samples_per_chip - self.code_phase - 1 / 8
+        wave = self.codes[0][np.floor(position).astype(int) % self.chips] * np.exp(
+            2j * np.pi * (self.doppler + self.symbol_rate / 10) / self.sample_rate * time
+        )
+        wave *= np.where(self.boc & (position % 1 >= 0.5), -1, 1)
+        parts, field = wave.view(float).reshape(-1, 2), self.input.fields[0]
+        rows = np.clip(np.floor(parts * field.high + 0.5 * (self.width != 2)), field.low, field.high)
+        found = self.readings(self.engine().feed(rows.astype(np.int64)).values)
+        doppler, phase = figure.subplots(2, sharex=True)
+        doppler.plot(found.sample / self.period, found.doppler_hz)
+        doppler.set(title="Pull-in on a clean signal", ylabel="Doppler, Hz")
+        phase.plot(found.sample / self.period, np.unwrap(found.code_phase_chips, period=self.chips))
+        phase.set(xlabel="code periods", ylabel="code phase, chips")
+
+
+def _number(name: str, count: int) -> Field:
+    return Field(name, max(1, (count - 1).bit_length()), signed=False)
