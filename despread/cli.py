@@ -31,7 +31,7 @@ COMMANDS = {
     "activity": "count how often a core's nets toggle, to compare power",
     "build": "make a bitstream for a board",
     "run": "run a capture through a bitstream, on a board or a virtual one",
-    "acquire": "find the GPS satellites in a capture",
+    "acquire": "find GPS, Galileo and other satellites in a capture",
     "demod": "turn a BPSK or QPSK recording into soft symbols",
     "range": "find when each beacon's ping arrived, in seconds and metres",
     "reproduce": "reproduce a paper's results",

@@ -55,8 +55,8 @@ Microphones(*, clock_pin, data_pins, clock_hz=3072000, i2s_pins=(), master_clock
 SampledIf(*, clock_pin, data_pins, clock_hz, ddr=False, out_pins=())
 Satellite(prn, doppler_hz, code_phase_chips, cn0_dbhz, system='gps')
 Traffic(gaps=0.0, stalls=0.0, longest=4, seed=0)
-acquire(capture, *, prns=range(1, 33), doppler=(-5000, 5000), ms=20, false_alarm=0.001, backend='model',
-    plot=None, progress=...)
+acquire(capture, *, systems='gps', prns=None, doppler=(-5000, 5000), ms=20, false_alarm=0.001,
+    backend='model', plot=None, progress=...)
 activity(spec, samples, *, divided_clock=False)
 build(spec, *, registers=None)
 build_bitstream(spec, board, folder, *, clock_hz=None, link=True, link_baud=None, link_pins=(), replay=None,

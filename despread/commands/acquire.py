@@ -1,4 +1,4 @@
-"""`despread acquire`: the GPS satellites in a capture."""
+"""`despread acquire`: the navigation satellites in a capture."""
 
 from __future__ import annotations
 
@@ -11,8 +11,9 @@ from despread.commands.parser import Example
 from despread.console import print_json, print_table, progress
 
 ABOUT = (
-    "`despread acquire` searches a recording of GPS L1 for satellites, with the `gps-acquire` core. For "
-    "each one that it finds, it prints the Doppler shift, the code phase and the carrier-to-noise density."
+    "`despread acquire` searches a recording of the L1 band for satellites of GPS, with the `gps-acquire` "
+    "core, and of SBAS, QZSS and Galileo, with `code-search`. For each one that it finds, it prints "
+    "the Doppler shift, the code phase and the carrier-to-noise density."
 )
 EXAMPLE = Example(
     "This needs a recording. The first line makes one that holds satellite 5, and the second finds it.",
@@ -26,11 +27,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s FILE [OPTIONS]"
     parser.add_argument("file", metavar="FILE", help="The recording: SigMF, WAV, .npy or raw samples.")
     parser.add_argument(
+        "--system",
+        default="gps",
+        metavar="LIST",
+        help="The systems to search for: any of gps, sbas, qzss and galileo, with commas. [default: gps]",
+    )
+    parser.add_argument(
         "--prn",
         type=_prns,
-        default="1-32",
         metavar="LIST",
-        help="The satellites to search for, such as 5 or 1-8,17. [default: 1-32]",
+        help="The satellites of a single system to search for, such as 5 or 1-8,17. [default: all]",
     )
     parser.add_argument(
         "--doppler",
@@ -70,7 +76,9 @@ def run(args: argparse.Namespace) -> int:
     capture = capture_flags.capture(args, args.file)
     options = {name: getattr(args, name) for name in ("doppler", "ms", "false_alarm", "plot")}
     with progress("Searching", 1) as advance, board_flags.backend(args) as backend:
-        result = acquire(capture, prns=args.prn, backend=backend, progress=advance, **options)
+        result = acquire(
+            capture, systems=args.system, prns=args.prn, backend=backend, progress=advance, **options
+        )
 
     if args.json:
         satellites = [asdict(each) for each in result.satellites]
@@ -79,14 +87,18 @@ def run(args: argparse.Namespace) -> int:
         )
         return 0
     if result.satellites:
-        headings = ("PRN", "Doppler, Hz", "code phase, chips", "C/N0, dB-Hz")
-        print_table(headings, [astuple(each)[:4] for each in result.satellites])
+        headings = ("system", "PRN", "Doppler, Hz", "code phase, chips", "C/N0, dB-Hz")
+        rows = [(each.system, *astuple(each)[:4]) for each in result.satellites]
+        first = args.system == "gps"  # the column that says nothing is left out
+        print_table(headings[first:], [row[first:] for row in rows])
     else:
         print("No satellite. Try more --ms or a wider --doppler, and check --if, --format and --ppm.")
-    prns, bins = len(result.prns), len(result.dopplers)
-    more = f", and {result.searches - prns * bins} more" if result.searches > prns * bins else ""
-    grid = f"{prns} PRN{'s' * (prns > 1)} × {bins} bin{'s' * (bins > 1)} × {result.ms} ms"
-    print(f"{grid}{more}: {result.cycles} clocks")
+    grids = " and ".join(
+        f"{prns} PRN{'s' * (prns > 1)} × {bins} bin{'s' * (bins > 1)} × {ms} ms"
+        for prns, bins, ms in result.grids
+    )
+    more = result.searches - sum(prns * bins for prns, bins, _ in result.grids)
+    print(f"{grids}{f', and {more} more' if more else ''}: {result.cycles} clocks")
     return 0
 
 

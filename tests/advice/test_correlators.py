@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from despread import AllLag, Bench, Capture, GpsAcquire, InputError, Matched, Satellite, acquire
 from despread.commands.core_flags import spec_from_words
+from despread.models.cores.code_search import CodeSearch
 from despread.models.cores.peak import Peak
 from despread.models.options import setting
 from despread.models.streams import Stream
@@ -218,18 +219,23 @@ def test_the_advised_flags_work_at_once(core, data):
     "models/signals/systems.py",
 )
 def test_acquire(follow):
-    samples = gps_signal([], 4e6, 1)
+    samples = gps_signal([], 4e6, 2.1)
     np.save("x.npy", samples)
     np.save("real.npy", samples.real)
     good = "acquire x.npy --sample-rate 4M --prn 1 --doppler 0 --ms 1"
     for wrong, advice, right in [
         ("--sample-rate 1M", "needs 2.046M", "--sample-rate 2.046M"),
-        ("--sample-rate 8M", "at least 1 ms", "--sample-rate 4M"),
+        ("--sample-rate 16M", "at least 1 ms", "--sample-rate 4M"),
         ("--sample-rate 1e11", "check --sample-rate", "--sample-rate 4M"),
         ("--if 3M", "check --if", "--if 1M"),
         ("--ms 0", "from 1 to 128", "--ms 128"),
         ("--false-alarm 0", "from 1e-12", "--false-alarm 1e-12"),
         ("--prn 33", "use 1 to 32", "--prn 32"),
+        ("--prn 128", "--system sbas", "--prn 128 --system sbas"),
+        ("--system glonass", "gps, sbas, qzss, galileo", "--system gps"),
+        ("--system gps,sbas", "--system gps alone", "--system gps"),
+        ("--system galileo", "from 4 to 128", "--system galileo --ms 4 --sample-rate 2.046M"),
+        ("--system galileo --ms 4", "at least 4 ms", "--system galileo --ms 4 --sample-rate 2.046M"),
         ("--prn 5-2", "1-8,17", "--prn 1-8,17"),
         ("--doppler 500:0", "give LOW:HIGH", "--doppler 0:500"),
     ]:
@@ -253,6 +259,16 @@ def test_acquire(follow):
     follow(generate("glonass"), "gps, sbas, qzss, galileo", generate("galileo"))
     follow(generate("gps", bandwidth=0), "such as 2.5e6", generate("gps", bandwidth=2.5e6))
     follow(search(prns=[]), "use 1 to 32", search())
+    follow(search(systems=[]), "any of gps", search(systems=["gps"]))
     # A bench has all of a board's connection that the search uses.
     with Bench(AllLag(code="barker:7", width=4)) as other, Bench(GpsAcquire()) as gps:
         follow(search(backend=other), "despread build gps-acquire", search(backend=gps))
+        with Bench(CodeSearch(code="gps:1-32 qzss:193-202")) as both:
+            two = {"systems": "gps,qzss", "prns": None}
+            follow(
+                search(backend=gps, **two),
+                'code-search --code "gps:1-32 qzss:193-202"',
+                search(backend=both, **two),
+            )
+            three = search(backend=both, systems="gps,qzss,galileo", prns=None)
+            follow(three, "apart from --system gps,qzss", search(backend=both, **two))

@@ -1,4 +1,4 @@
-"""GPS acquisition on a capture. The host prepares the samples and reads the results; the core searches."""
+"""Satellites in a capture. The host prepares the samples and judges the results; the core searches."""
 
 from despread.tasks.acquisition.search import acquire
 

@@ -20,7 +20,7 @@ PERIOD = round(SAMPLE_RATE / 1000)
 # No code holds one value for this long, nor does noise that is as wide as the code, even in one bit.
 SHORTEST_GAP_SECONDS = 32e-6
 
-_BLOCK = 62  # samples whose mean magnitude is one measure of the level
+_BLOCKS = 33  # in a millisecond; the mean magnitude of each is one measure of the level
 _BURST = 3.75  # times the level: 4.7 deviations of noise
 _FADED = 1 / 4  # of the level
 _DEAD = 3e-4  # of the level with its spurs: what is left below this is the resampler's error
@@ -44,20 +44,21 @@ def gaps(samples: Samples, rate: float) -> Flags:
 
 def dc_offset(samples: Samples, rate: float) -> Samples:
     """The median of the means of short blocks. A glitch would move a plain mean, and few bits a median."""
-    means = _block_means(samples, round(_BLOCK * rate / SAMPLE_RATE))
+    means = _block_means(samples, round(rate / 1000 / _BLOCKS))
     parts = np.median(means.view(float).reshape(len(means), -1), axis=0)
     return np.asarray(parts.view(samples.dtype))
 
 
-def steady(samples: Samples, live: Flags) -> tuple[Samples, Flags, Floats, int]:
+def steady(samples: Samples, live: Flags, millisecond: int = PERIOD) -> tuple[Samples, Flags, Floats, int]:
     """Baseband samples at a mean magnitude of 1; which are of use; their former level; and kHz of spurs.
 
     Bursts are sought twice: a large one would ring in the spurs' filter, and a small one hides below a spur.
+    `millisecond` is an even number of samples.
     """
-    _, with_spurs = _levels(samples, live)
+    _, with_spurs = _levels(samples, live, millisecond)
     live = live & (abs(samples) < _BURST * with_spurs)
-    samples, spurs = _without_spurs(samples * live, live)
-    block, level = _levels(samples, live)
+    samples, spurs = _without_spurs(samples * live, live, millisecond)
+    block, level = _levels(samples, live, millisecond)
     live &= (abs(samples) < _BURST * level) & (block > _FADED * level) & (level > _DEAD * with_spurs)
     return np.divide(samples, level, np.zeros_like(samples), where=live), live, level, spurs
 
@@ -78,31 +79,31 @@ def _block_means(values: Samples, size: int) -> Samples:
     return np.asarray(np.add.reduceat(values, starts) / np.diff(starts, append=len(values)))
 
 
-def _levels(samples: Samples, live: Flags) -> tuple[Floats, Floats]:
-    """For each live sample: the mean magnitude of its block, and the median of that over a period.
+def _levels(samples: Samples, live: Flags, millisecond: int) -> tuple[Floats, Floats]:
+    """For each live sample: the mean magnitude of its block, and the median of that over a millisecond.
 
-    The median follows a step at once, and takes no notice of what lasts under half a period.
+    The median follows a step at once, and takes no notice of what lasts under half of that.
     """
-    levels = np.zeros((2, len(samples)))
+    levels, size = np.zeros((2, len(samples))), millisecond // _BLOCKS
     if live.any():
-        blocks = _block_means(abs(samples[live]), _BLOCK)
-        both = [blocks, median_filter(blocks, PERIOD // _BLOCK, mode="mirror")]
-        levels[:, live] = np.repeat(both, _BLOCK, axis=1)[:, : live.sum()]
+        blocks = _block_means(abs(samples[live]), size)
+        both = [blocks, median_filter(blocks, _BLOCKS, mode="mirror")]
+        levels[:, live] = np.repeat(both, size, axis=1)[:, : live.sum()]
     return levels[0], levels[1]
 
 
-def _without_spurs(samples: Samples, live: Flags) -> tuple[Samples, int]:
+def _without_spurs(samples: Samples, live: Flags, millisecond: int) -> tuple[Samples, int]:
     """Turns down each kilohertz that stands far above its surroundings, and counts them.
 
     A spur would take the quantiser's few bits, and a C/A code's spectral lines correlate with it.
     """
-    hop = PERIOD // 2
-    window = np.sin(np.pi * np.arange(PERIOD) / PERIOD) ** 2
-    frames = sliding_window_view(np.pad(samples, PERIOD), PERIOD)[::hop]
+    hop = millisecond // 2
+    window = np.sin(np.pi * np.arange(millisecond) / millisecond) ** 2
+    frames = sliding_window_view(np.pad(samples, millisecond), millisecond)[::hop]
     spectra = np.fft.fft(frames * window)
     # A gap's edge smears a spur, so only the fullest frames count. Each counts by its own level, so that
     # a loud one hides no spur of the others.
-    shares = sliding_window_view(np.pad(live, PERIOD), PERIOD)[::hop].mean(axis=1)
+    shares = sliding_window_view(np.pad(live, millisecond), millisecond)[::hop].mean(axis=1)
     powers = abs(spectra[shares >= _FULL * shares.max()]) ** 2
     levels = np.median(powers, axis=1)
     powers = powers[levels > 0] / levels[levels > 0, None]

@@ -1,141 +1,180 @@
-"""One sweep of the core over PRNs and Doppler bins, and the satellites that its peaks show."""
+"""One sweep of the core over signals and Doppler bins, and the satellites that its peaks show."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from despread.captures import quantize
-from despread.models.cores.gps_acquire import SAMPLE_RMS, SAMPLE_WIDTH, GpsAcquire
-from despread.models.signals.gps import CHIPS, L1_HZ, Satellite
+from despread.models.cores.gps_acquire import SAMPLE_WIDTH
+from despread.models.signals.systems import L1_HZ, Satellite
 from despread.models.streams import Floats, Ints
-from despread.tasks.acquisition import detection, strong
-from despread.tasks.acquisition.cleaning import PERIOD
+from despread.tasks.acquisition import detection, measuring, strong
+from despread.tasks.acquisition.core import Cell, Core
 from despread.tasks.acquisition.front_end import Periods
+from despread.tasks.acquisition.measuring import Peak
+from despread.tasks.acquisition.request import BIN_HZ, Grid, Signal
 
-if TYPE_CHECKING:
-    from despread.boards.link.host import Connection
-    from despread.sim.bench import Bench
-
-BIN_HZ = 500  # half the width of a millisecond's main lobe: at most 0.9 dB is lost between bins
-_MAIN_LOBE_HZ = 1000  # from its top to its first null
+_MAIN_LOBE_HZ = 1000  # of a millisecond, from its top to its first null
+# The share of the threshold's height over the mean at which a peak is worth measuring, and how many are.
+_WORTH_MEASURING = 0.5
+_MOST_MEASURED = 3
 
 
 @dataclass(frozen=True)
 class Sighting:
     """`margin` is the satellite's ratio over the threshold."""
 
+    signal: Signal
     satellite: Satellite
     margin: float
 
 
 class Sweep:
-    """Searches `periods` on `core`. `searches` and `cycles` count all that the core was asked to do."""
+    """Searches `periods` on `core`. `ratios[s, b]` is the peak over the mean for a signal and a bin."""
 
     def __init__(
-        self,
-        core: Bench | Connection,
-        periods: Periods,
-        prns: list[int],
-        dopplers: list[float],
-        false_alarm: float,
-        progress: Callable[[int], object],
+        self, core: Core, grid: Grid, periods: Periods, false_alarm: float, done: Callable[[int], object]
     ) -> None:
-        self._core, self._periods, self._prns, self._dopplers = core, periods, prns, dopplers
-        self.searches = self.cycles = 0
+        self.core, self.grid, self.periods = core, grid, periods
         self._strong = strong.survey(periods)
-        self._removals = {prn: strong.removal(periods, prn, each) for prn, each in self._strong.items()}
-        self._rows: dict[int | None, Ints] = {}
+        self._removals = {each: strong.removal(periods, each, found) for each, found in self._strong.items()}
+        self._inputs: dict[Signal | None, tuple[Periods, Ints]] = {}
 
-        peaks, lags, ratios = self._search([(prn, doppler) for prn in prns for doppler in dopplers], progress)
-        self._peaks = peaks.reshape(len(prns), -1)
-        self._lags = lags.reshape(len(prns), -1)
-        self.ratios = ratios.reshape(len(prns), -1)
-        self._thresholds, self.threshold = self._set_thresholds(false_alarm)
+        cells = [(signal, doppler) for signal in grid.signals for doppler in grid.dopplers]
+        self._peaks, self._lags, self.ratios = (
+            each.reshape(len(grid.signals), -1) for each in self._search(cells, done)
+        )
+        self._chance = false_alarm / (grid.cells * periods.length)
+        self._strongest, self._own_levels = self._levels()
+        best = np.take_along_axis(self._lags, self.ratios.argmax(axis=1)[:, None], axis=1)
+        chance_peaks = self.ratios[self._elsewhere(self._lags, best)]
+        self._spread = detection.spread(chance_peaks, len(periods), periods.length)
+        self.threshold = self._threshold(self._strongest)
 
-    def rows(self, prn: int) -> Ints:
-        """The core's input for a PRN: the samples with no strong satellite but its own."""
-        own = prn if prn in self._strong else None
-        if own not in self._rows:
-            samples = self._periods.samples + sum(each for key, each in self._removals.items() if key != own)
-            self._rows[own] = quantize(samples, SAMPLE_WIDTH, SAMPLE_RMS)
-        return self._rows[own]
+    def rows(self, signal: Signal) -> Ints:
+        """The core's input for a signal."""
+        return self._input(signal)[1]
 
     def sightings(self, note: Callable[[str], None]) -> Iterable[Sighting]:
         """The satellites. One whose skirt reaches into the bins from outside is searched where it lies."""
-        low, high = self._dopplers[0], self._dopplers[-1]
-        for row, prn in enumerate(self._prns):
-            ratios, lags, threshold = self.ratios[row], self._lags[row], self._thresholds[row]
-            passed = ratios > threshold
-            best = int((self._peaks[row] * passed).argmax())
-            if not passed.any() or not (
-                prn in self._strong or detection.stands_alone(ratios, lags, best, PERIOD)
-            ):
-                continue
-            doppler, lag, ratio = self._dopplers[best], int(lags[best]), ratios[best]
-            # The skirt has nulls and lobes, so the next bin out need not be higher. The host sees all of it.
-            true = self._strong[prn].doppler if prn in self._strong else self._carrier(prn, lag)
-            beyond, outer = max(low - true, true - high), round(true / BIN_HZ) * BIN_HZ
-            if low == high and beyond >= _MAIN_LOBE_HZ:
-                note(f"PRN {prn} leaks into this bin from about {outer} Hz, and is not listed")
-                continue
-            if low < high and beyond > BIN_HZ / 2:
-                _, (outer_lag,), (outer_ratio,) = self._search([(prn, outer)])
-                if outer_ratio > ratio:
-                    note(f"PRN {prn} lies outside the Doppler range, as others may; widen --doppler")
-                    doppler, lag, ratio = outer, int(outer_lag), outer_ratio
-            satellite = Satellite(prn, doppler, self._code_phase(lag, doppler), round(self._cn0(ratio), 1))
-            yield Sighting(satellite, ratio / threshold)
+        for row, signal in enumerate(self.grid.signals):
+            # A strong satellite leaks into its own code's other lags and bins.
+            leaking = max(self._strongest, self._own_levels.get(signal, 0))
+            if measuring.is_needed(signal.system):
+                threshold, peak = self._best_measured(row, signal, leaking)
+            else:
+                threshold, peak = self._best_cell(row, signal, leaking)
+            if peak and (peak := self._where_it_lies(signal, peak, note)):
+                phase, level = self._code_phase(signal, peak), round(peak.cn0_dbhz, 1)
+                satellite = Satellite(signal.prn, peak.doppler, phase, level, signal.system.name)
+                yield Sighting(signal, satellite, peak.ratio / threshold)
+
+    def _best_cell(self, row: int, signal: Signal, leaking: float) -> tuple[float, Peak | None]:
+        """The threshold, and the core's best peak if it is a satellite."""
+        threshold = self._threshold(leaking) if signal in self._strong else self.threshold
+        ratios, lags = self.ratios[row], self._lags[row]
+        passed = ratios > threshold
+        best = int((self._peaks[row] * passed).argmax())
+        rivals = ratios[self._elsewhere(lags, lags[best])]
+        if not passed.any() or not (signal in self._strong or detection.stands_alone(ratios[best], rivals)):
+            return threshold, None
+        return threshold, self._peak(signal, self.grid.dopplers[best], lags[best], ratios[best])
+
+    def _best_measured(self, row: int, signal: Signal, leaking: float) -> tuple[float, Peak | None]:
+        """The same, judged by the host's measurements of the core's best peaks at different lags."""
+        ratios, lags = self.ratios[row].copy(), self._lags[row]
+        if ratios.max() - 1 < _WORTH_MEASURING * (self.threshold - 1):
+            return self.threshold, None
+        peaks = []
+        while ratios.any() and len(peaks) < _MOST_MEASURED:
+            at = int(ratios.argmax())
+            peaks.append(self._peak(signal, self.grid.dopplers[at], lags[at], ratios[at]))
+            ratios *= self._elsewhere(lags, lags[at])
+        best = max(peaks, key=lambda each: each.ratio)
+        rivals = [each.ratio for each in peaks if self._elsewhere(each.lag, best.lag)]
+        # A measurement is free of the core's losses, for a leak as for a satellite.
+        spread = self._spread + max(self._spread - 1, 0) * (measuring.GAIN - 1)
+        chance, leaking = self._chance / measuring.FINER, leaking + detection.LOSS_DB
+        threshold = detection.threshold(len(self.periods), chance, leaking, self.periods.ms, spread)
+        alone = signal in self._strong or detection.stands_alone(best.ratio, rivals)
+        return threshold, best if best.ratio > threshold and alone else None
+
+    def _where_it_lies(self, signal: Signal, peak: Peak, note: Callable[[str], None]) -> Peak | None:
+        """The skirt has nulls and lobes, so the next bin out need not be higher. The host sees all of it."""
+        low, high = self.grid.dopplers[0], self.grid.dopplers[-1]
+        true = self._strong[signal].doppler if signal in self._strong else self._carrier(signal, peak)
+        beyond, outer = max(low - true, true - high), round(true / self.grid.bin_hz) * self.grid.bin_hz
+        if low == high and beyond >= _MAIN_LOBE_HZ:
+            note(f"{signal} leaks into this bin from about {outer} Hz, and is not listed")
+            return None
+        if low < high and beyond > BIN_HZ / 2:
+            _, (lag,), (ratio,) = self._search([(signal, outer)])
+            further = self._peak(signal, outer, lag, ratio)
+            # A measurement may have reached beyond the range by itself.
+            if further.ratio > peak.ratio or not low <= peak.doppler <= high:
+                note(f"{signal} lies outside the Doppler range, as others may; widen --doppler")
+            return further if further.ratio > peak.ratio else peak
+        return peak
+
+    def _input(self, signal: Signal) -> tuple[Periods, Ints]:
+        """The samples with no strong satellite but this signal's own, and the same in the core's bits."""
+        own = signal if signal in self._strong else None
+        if own not in self._inputs:
+            samples = self.periods.samples + sum(each for key, each in self._removals.items() if key != own)
+            rows = quantize(samples, SAMPLE_WIDTH, self.core.spec.input_rms)
+            self._inputs[own] = replace(self.periods, samples=samples), rows
+        return self._inputs[own]
 
     def _search(
-        self, cells: list[tuple[int, float]], progress: Callable[[int], object] = lambda periods: None
+        self, cells: list[Cell], done: Callable[[int], object] = lambda cells: None
     ) -> tuple[Ints, Ints, Floats]:
-        """The peak, its lag and its ratio for each PRN and Doppler, searched back to back."""
-        core, spec, ms = self._core, self._core.spec, len(self._periods)
-        assert isinstance(spec, GpsAcquire)
-        results = []
-        for prn, doppler in cells:
-            core.control("search", spec.search(prn, doppler, ms))
-            results.append(core.feed(self.rows(prn)))
-            core.check()
-            progress(ms)
-        results.append(core.finish())
-        core.check()
-        self.searches += len(cells)
-        self.cycles += spec.cycles(len(cells), ms)
-        peaks, lags, noise = np.concatenate(results).T
-        return peaks, lags, detection.peak_ratios(peaks, noise, PERIOD, ms)
+        """The peak, its lag and its ratio for each cell."""
+        peaks, lags, noise = self.core.search(cells, self.rows, done).T
+        spec = self.core.spec
+        return peaks, lags, detection.peak_ratios(peaks, noise, spec.length, spec.chips, len(self.periods))
 
-    def _set_thresholds(self, false_alarm: float) -> tuple[list[float], float]:
-        """Each PRN's threshold, and that of the PRNs that are not strong. A strong one leaks into its own."""
-        ms, cells = len(self._periods), self.ratios.size * PERIOD
-        levels = dict(zip(self._prns, map(self._cn0, self.ratios.max(axis=1)), strict=True))
-        levels |= {prn: max(levels.get(prn, 0), each.cn0_dbhz) for prn, each in self._strong.items()}
-        strongest = max(level - strong.REMOVED_DB * (prn in self._strong) for prn, level in levels.items())
-        best = np.take_along_axis(self._lags, self.ratios.argmax(axis=1)[:, None], axis=1)
-        chance_peaks = self.ratios[detection.elsewhere(self._lags, best, PERIOD)]
-        common = max(
-            detection.threshold(ms, cells, false_alarm, strongest),
-            detection.measured_threshold(chance_peaks, ms, PERIOD, false_alarm / cells),
-        )
-        own = {prn: detection.threshold(ms, cells, false_alarm, levels[prn]) for prn in self._strong}
-        return [max(common, own.get(prn, 0)) for prn in self._prns], common
+    def _peak(self, signal: Signal, doppler: float, lag: int, ratio: float) -> Peak:
+        if measuring.is_needed(signal.system):
+            return measuring.measured(self._input(signal)[0], signal, doppler, int(lag))
+        return Peak(doppler, int(lag), ratio, self._cn0(ratio))
 
-    def _carrier(self, prn: int, lag: int) -> float:
-        samples = self.rows(prn).astype(float).view(complex).reshape(-1, PERIOD)
-        return strong.carrier(samples, prn, lag)[0]
+    def _levels(self) -> tuple[float, dict[Signal, float]]:
+        """The C/N0 of the strongest satellite that is left in the samples, and those of the strong ones."""
+        levels = dict(zip(self.grid.signals, self._cn0s(self.ratios.max(axis=1)), strict=True))
+        own = {signal: max(levels.get(signal, 0), each.cn0_dbhz) for signal, each in self._strong.items()}
+        left = levels | {signal: level - strong.REMOVED_DB for signal, level in own.items()}
+        return max(left.values()), own
+
+    def _threshold(self, leaking_dbhz: float) -> float:
+        periods = self.periods
+        return detection.threshold(len(periods), self._chance, leaking_dbhz, periods.ms, self._spread)
+
+    def _elsewhere(self, lags: Ints | float, best: Ints | float) -> Ints:
+        return detection.elsewhere(lags, best, self.periods.length, self.periods.per_chip)
+
+    def _carrier(self, signal: Signal, peak: Peak) -> float:
+        samples = self.rows(signal).astype(float).view(complex).reshape(self.periods.samples.shape)
+        return strong.carrier(replace(self.periods, samples=samples).milliseconds(), signal, round(peak.lag))[
+            0
+        ]
+
+    def _cn0s(self, ratios: Floats) -> list[float]:
+        return detection.cn0_dbhz(ratios, self.periods.shares, self.periods.ms)
 
     def _cn0(self, ratio: float) -> float:
-        return detection.cn0_dbhz(ratio, self._periods.shares)
+        return self._cn0s(np.array([ratio]))[0]
 
-    def _code_phase(self, lag: int, doppler: float) -> float:
+    def _code_phase(self, signal: Signal, peak: Peak) -> float:
         """The code's delay at the capture's first sample. The peak gives it at the middle of the periods."""
-        starts = self._periods.starts
-        place = float(lag + starts[0]) % PERIOD
-        # A chip's two samples lie a quarter and three quarters of the way through it.
-        chips = (place - 0.5 + doppler / L1_HZ * float(starts.mean() + PERIOD / 2)) / 2
-        # Lag 0 cannot tell a period that starts just before the first sample from one just after.
-        return round((max(chips, 0) if place == 0 else chips) % CHIPS, 2) % CHIPS
+        periods, length = self.periods, signal.system.chips
+        place = float(peak.lag + periods.starts[0]) % periods.length
+        drift = peak.doppler / L1_HZ * float(periods.starts.mean() + periods.length / 2)
+        # A chip begins half a sample before the first of its samples.
+        chips = (place - 0.5 + drift) / periods.per_chip
+        # The core's lag 0 cannot tell a period that starts just before the first sample from one just after.
+        if place == 0 and not measuring.is_needed(signal.system):
+            chips = max(chips, 0)
+        return round(chips % length, 2) % length
