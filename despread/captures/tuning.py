@@ -25,14 +25,14 @@ def baseband(
     rf_hz: float | None = None,
     bandwidth: float | None = None,
     count: int | None = None,
-    samples: Samples | None = None,
+    samples: Samples | Iterable[Samples] | None = None,
 ) -> Iterator[Samples]:
     """The signal at `if_hz` moved to 0 Hz, as blocks of complex samples at `rate`.
 
     Output `k` is the signal `k / rate` seconds after the first sample: the filter adds no delay. It passes
     `bandwidth` hertz between its -6 dB points, or all that both rates can hold. `if_hz` defaults to
     `capture.carrier(rf_hz)`. It stops after `count` samples. `samples` stands in for the capture's own, where
-    the caller has read and mended them.
+    the caller has read and mended them, in one array or in blocks.
 
     An oscillator that is fast by `e = ppm / 10⁶` samples at `fs·(1 + e)` and tunes to `LO·(1 + e)`, which
     lowers the signal by `LO·e`. LO is `rf_hz - if_hz`, or else the capture's centre frequency.
@@ -57,7 +57,9 @@ def baseband(
             f"its {nominal:.10g} samples per second and the {band if band < actual else rate:.10g} needed "
             f"differ more than {MAX_RATIO}-fold; check --sample-rate, or resample it first"
         )
-    source = capture.blocks() if samples is None else np.split(samples, range(BLOCK, len(samples), BLOCK))
+    if isinstance(samples, np.ndarray):
+        samples = np.split(samples, range(BLOCK, len(samples), BLOCK))
+    source = capture.blocks() if samples is None else samples
     mixed = _mix(source, (carrier - (oscillator or 0) * error) / actual)
     blocks = mixed if actual == rate == band else _resample(mixed, actual / rate, band / actual)
     return blocks if count is None else _first(blocks, count)

@@ -26,25 +26,7 @@ EXAMPLE = Example(
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s FILE [OPTIONS]"
     parser.add_argument("file", metavar="FILE", help="The recording: SigMF, WAV, .npy or raw samples.")
-    parser.add_argument(
-        "--system",
-        default="gps",
-        metavar="LIST",
-        help="The systems to search for: any of gps, sbas, qzss and galileo, with commas. [default: gps]",
-    )
-    parser.add_argument(
-        "--prn",
-        type=_prns,
-        metavar="LIST",
-        help="The satellites of a single system to search for, such as 5 or 1-8,17. [default: all]",
-    )
-    parser.add_argument(
-        "--doppler",
-        type=_range,
-        default="-5000:5000",
-        metavar="LOW:HIGH",
-        help="The range of Doppler shifts to search, in Hz. [default: -5000:5000]",
-    )
+    add_satellite_flags(parser)
     parser.add_argument(
         "--ms",
         type=int,
@@ -68,6 +50,29 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="Print the result as JSON.")
     capture_flags.add(parser, scale=False)
     board_flags.add(parser)
+
+
+def add_satellite_flags(parser: argparse.ArgumentParser) -> None:
+    """What to search for. `track` takes the same."""
+    parser.add_argument(
+        "--system",
+        default="gps",
+        metavar="LIST",
+        help="The systems to search for: any of gps, sbas, qzss and galileo, with commas. [default: gps]",
+    )
+    parser.add_argument(
+        "--prn",
+        type=_prns,
+        metavar="LIST",
+        help="The satellites of a single system to search for, such as 5 or 1-8,17. [default: all]",
+    )
+    parser.add_argument(
+        "--doppler",
+        type=_range,
+        default="-5000:5000",
+        metavar="LOW:HIGH",
+        help="The range of Doppler shifts to search, in Hz. [default: -5000:5000]",
+    )
 
 
 def run(args: argparse.Namespace) -> int:

@@ -57,7 +57,7 @@ def steady(samples: Samples, live: Flags, millisecond: int = PERIOD) -> tuple[Sa
     """
     _, with_spurs = _levels(samples, live, millisecond)
     live = live & (abs(samples) < _BURST * with_spurs)
-    samples, spurs = _without_spurs(samples * live, live, millisecond)
+    samples, spurs = without_spurs(samples * live, live, millisecond)
     block, level = _levels(samples, live, millisecond)
     live &= (abs(samples) < _BURST * level) & (block > _FADED * level) & (level > _DEAD * with_spurs)
     return np.divide(samples, level, np.zeros_like(samples), where=live), live, level, spurs
@@ -92,7 +92,7 @@ def _levels(samples: Samples, live: Flags, millisecond: int) -> tuple[Floats, Fl
     return levels[0], levels[1]
 
 
-def _without_spurs(samples: Samples, live: Flags, millisecond: int) -> tuple[Samples, int]:
+def without_spurs(samples: Samples, live: Flags, millisecond: int) -> tuple[Samples, int]:
     """Turns down each kilohertz that stands far above its surroundings, and counts them.
 
     A spur would take the quantiser's few bits, and a C/A code's spectral lines correlate with it.

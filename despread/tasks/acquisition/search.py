@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import TYPE_CHECKING
 
@@ -29,7 +29,8 @@ class Acquisition:
     """The satellites found, by system and PRN, and the size of the search behind them.
 
     `ms` milliseconds were summed. `grids` has each core's PRNs, bins and milliseconds. `cycles` is the
-    clocks of all their `searches`, with those beyond the bins and those of a part of the capture.
+    clocks of all their `searches`, with those beyond the bins and those of a part of the capture. `peaks` has
+    each PRN's best cell, whether that is a satellite or noise.
     """
 
     satellites: list[Satellite]
@@ -37,6 +38,7 @@ class Acquisition:
     searches: int
     ms: int
     grids: list[tuple[int, int, int]]
+    peaks: list[Satellite] = field(repr=False)
 
 
 def acquire(
@@ -93,6 +95,7 @@ def acquire(
         searches=sum(each.core.searches for each in sweeps),
         ms=max(summed for *_, summed in sizes),
         grids=sizes,
+        peaks=[peak for each in sweeps for peak in each.best_cells()],
     )
 
 

@@ -72,6 +72,14 @@ class Sweep:
                 satellite = Satellite(signal.prn, peak.doppler, phase, level, signal.system.name)
                 yield Sighting(signal, satellite, peak.ratio / threshold)
 
+    def best_cells(self) -> Iterable[Satellite]:
+        """Each signal's greatest ratio as a satellite, however low it is."""
+        levels = self._cn0s(self.ratios.max(axis=1))
+        for row, (signal, at) in enumerate(zip(self.grid.signals, self.ratios.argmax(axis=1), strict=True)):
+            peak = Peak(self.grid.dopplers[at], self._lags[row, at], self.ratios[row, at], levels[row])
+            phase = self._code_phase(signal, peak)
+            yield Satellite(signal.prn, peak.doppler, phase, peak.cn0_dbhz, signal.system.name)
+
     def _best_cell(self, row: int, signal: Signal, leaking: float) -> tuple[float, Peak | None]:
         """The threshold, and the core's best peak if it is a satellite."""
         threshold = self._threshold(leaking) if signal in self._strong else self.threshold
