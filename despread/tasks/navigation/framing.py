@@ -45,6 +45,9 @@ class Stretch:
 
     first: int
     last: int
+    # At the ends of the bits lie parts of words. The time holds for this much more, but the sign may not.
+    lead: int = 0
+    trail: int = 0
     offset_ms: int | None = None  # added to a count of periods, it gives the time of week of sending
     inverted: bool = False
 
@@ -58,6 +61,7 @@ class _Chain:
     # the stretch gives up one word that is not of that kind. This is where it would end.
     proven: int
     after_failure: bool
+    last_head: int = 0  # where the latest words that gave the time end
     words: deque[tuple[int, int]] = field(default_factory=lambda: deque(maxlen=WORDS))  # received, data
 
 
@@ -105,14 +109,15 @@ class Arc:
     def timing(self, periods: float) -> tuple[int, bool, bool] | None:
         """At a count of periods: the offset to the time of week, whether the carrier is inverted, and
         whether that sign is certain. It is None where the time is not certain."""
-        index = bisect_right(self._stretches, periods, key=lambda stretch: stretch.first)
+        index = bisect_right(self._stretches, periods, key=lambda stretch: stretch.first - stretch.lead)
         if index == 0:
             return None
         before = self._stretches[index - 1]
         assert before.offset_ms is not None
-        within = periods <= before.last
         bridged = index < len(self._stretches) and self._stretches[index].offset_ms == before.offset_ms
-        return (before.offset_ms, before.inverted, within) if within or bridged else None
+        if not bridged and periods > before.last + before.trail:
+            return None
+        return before.offset_ms, before.inverted, before.first <= periods <= before.last
 
     def _word(self, end: int) -> None:
         place, word = self._count % WORD_BITS, self._recent & _ONES
@@ -125,11 +130,12 @@ class Arc:
                 return
         if place not in self._chains:
             after_failure = self._count >= 2 * WORD_BITS + 2
-            first = end - (WORD_MS if after_failure else self._count * BIT_MS)
-            self._chains[place] = _Chain(Stretch(first, end), first, after_failure)
+            lead = 0 if after_failure else self._count * BIT_MS - WORD_MS
+            stretch = Stretch(end - WORD_MS, end, lead, trail=WORD_MS + BIT_MS)
+            self._chains[place] = _Chain(stretch, stretch.first, after_failure)
         chain = self._chains[place]
         chain.words.append((word, data))
-        chain.stretch.last = end + WORD_MS + BIT_MS  # until the next word can say otherwise
+        chain.stretch.last = end
         if word not in (0, _ONES):
             chain.proven = max(chain.proven, end - WORD_MS)
             if chain.after_failure:
@@ -139,7 +145,7 @@ class Arc:
 
     def _break(self, place: int) -> None:
         if chain := self._chains.pop(place, None):
-            chain.stretch.last = chain.proven
+            chain.stretch.last, chain.stretch.trail = chain.proven, 0
 
     def _subframe(self, chain: _Chain, end: int) -> None:
         """Take the last ten words if they are a subframe, or keep them in doubt if they only may be.
@@ -168,15 +174,16 @@ class Arc:
     def _accept(self, found: _Candidate) -> None:
         chain, end = found.chain, found.begins + SUBFRAME_MS
         if chain.stretch.offset_ms not in (None, found.offset_ms):
-            # Whole words are missing from the capture, somewhere since the subframe before.
-            reach, chain.stretch.last = chain.stretch.last, found.begins - 2 * SUBFRAME_MS
-            chain.stretch = Stretch(found.begins + WORD_MS, reach)
+            # Whole words are missing from the capture, somewhere since the last head.
+            old = chain.stretch
+            chain.stretch = Stretch(found.begins + WORD_MS, old.last, trail=old.trail)
+            old.last, old.trail = chain.last_head, 0
         elif chain.stretch.offset_ms is None:
             chain.stretch.first = min(chain.stretch.first, found.begins)
         if chain.stretch.offset_ms is None:
             chain.stretch.offset_ms, chain.stretch.inverted = found.offset_ms, found.inverted
             self._stretches.append(chain.stretch)
-        chain.proven = max(chain.proven, end)
+        chain.proven, chain.last_head = max(chain.proven, end), found.begins + 2 * WORD_MS
         chain.stretch.last = max(chain.stretch.last, end)
         self._deliver(self.prn, found.subframe)
 

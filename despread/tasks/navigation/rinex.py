@@ -26,7 +26,7 @@ def observation_lines(epochs: Iterator[tuple[Epoch, int]], position: Position | 
     yield from _opening("OBSERVATION DATA")
     yield _header("UNKNOWN", "MARKER NAME")
     yield _header("NON_GEODETIC", "MARKER TYPE")
-    yield _header("", "OBSERVER / AGENCY")
+    yield _header(f"{'UNKNOWN':20}UNKNOWN", "OBSERVER / AGENCY")
     yield _header(f"{'':20}despread", "REC # / TYPE / VERS")
     yield _header("", "ANT # / TYPE")
     place = position.ecef_m if position else (0, 0, 0)
