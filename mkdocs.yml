@@ -87,6 +87,7 @@ nav:
       - Commands:
           - reference/plan.md
           - reference/acquire.md
+          - reference/navigation.md
           - reference/demod.md
           - reference/demod-fsk.md
           - reference/range.md

@@ -42,7 +42,8 @@ def look_angles(latitude: float, longitude: float, directions: Floats) -> tuple[
 def troposphere_m(height: float, elevation: Floats) -> Floats:
     """The delay of a mean atmosphere, slanted by Black and Eisner's mapping function."""
     zenith = 2.4 * exp(-max(height, -500) / 7500)
-    return zenith * 1.001 / np.sqrt(0.002001 + np.sin(elevation) ** 2)
+    slant: Floats = 1.001 / np.sqrt(0.002001 + np.sin(elevation) ** 2)
+    return zenith * slant
 
 
 def ionosphere_m(
