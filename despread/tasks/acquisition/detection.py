@@ -27,7 +27,7 @@ _CROSS_CORRELATION_DB = -23.0
 # A search of some PRNs or some bins may not meet the strongest satellite. This is usual for one.
 _USUAL_STRONGEST_DBHZ = 48.0
 
-_FEWEST_PEAKS = 8  # whose median means something
+FEWEST_PEAKS = 8  # whose median means something
 _LEAD = 1.2
 _SAME_LAG = 2  # chips: a peak's width, and its drift
 
@@ -65,7 +65,7 @@ def spread(chance_peaks: Floats, periods: int, lags: int) -> float:
     Interference that repeats in each period does not average out as noise does. It widens the spread, and
     the typical peak shows by how much. Too few peaks give 0.
     """
-    if len(chance_peaks) < _FEWEST_PEAKS:
+    if len(chance_peaks) < FEWEST_PEAKS:
         return 0.0
     return float((np.median(chance_peaks) - 1) / (ratio_exceeded(periods, math.log(2) / lags) - 1))
 

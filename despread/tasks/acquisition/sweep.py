@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,7 @@ _MAIN_LOBE_HZ = 1000  # of a millisecond, from its top to its first null
 # The share of the threshold's height over the mean at which a peak is worth measuring, and how many are.
 _WORTH_MEASURING = 0.5
 _MOST_MEASURED = 3
+_STRETCHES = 11  # of a bin's lags, with a rival peak in each; it divides every code's length
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,16 @@ class Sighting:
     signal: Signal
     satellite: Satellite
     margin: float
+
+
+class _Cells(NamedTuple):
+    """One signal's peaks, and how widely its ratios lie where it is absent."""
+
+    dopplers: list[float]
+    peaks: Ints
+    lags: Ints
+    ratios: Floats
+    spread: float
 
 
 class Sweep:
@@ -52,7 +64,7 @@ class Sweep:
         best = np.take_along_axis(self._lags, self.ratios.argmax(axis=1)[:, None], axis=1)
         chance_peaks = self.ratios[self._elsewhere(self._lags, best)]
         self._spread = detection.spread(chance_peaks, len(periods), periods.length)
-        self.threshold = self._threshold(self._strongest)
+        self.threshold = self._threshold(self._chance, self._strongest, self._spread)
 
     def rows(self, signal: Signal) -> Ints:
         """The core's input for a signal."""
@@ -61,12 +73,13 @@ class Sweep:
     def sightings(self, note: Callable[[str], None]) -> Iterable[Sighting]:
         """The satellites. One whose skirt reaches into the bins from outside is searched where it lies."""
         for row, signal in enumerate(self.grid.signals):
+            is_measured = measuring.is_needed(signal.system)
+            if self.ratios[row].max() - 1 <= (_WORTH_MEASURING if is_measured else 1) * (self.threshold - 1):
+                continue
             # A strong satellite leaks into its own code's other lags and bins.
             leaking = max(self._strongest, self._own_levels.get(signal, 0))
-            if measuring.is_needed(signal.system):
-                threshold, peak = self._best_measured(row, signal, leaking)
-            else:
-                threshold, peak = self._best_cell(row, signal, leaking)
+            judge = self._best_measured if is_measured else self._best_cell
+            threshold, peak = judge(signal, self._cells(row, signal), leaking)
             if peak and (peak := self._where_it_lies(signal, peak, note)):
                 phase, level = self._code_phase(signal, peak), round(peak.cn0_dbhz, 1)
                 satellite = Satellite(signal.prn, peak.doppler, phase, level, signal.system.name)
@@ -80,33 +93,53 @@ class Sweep:
             phase = self._code_phase(signal, peak)
             yield Satellite(signal.prn, peak.doppler, phase, peak.cn0_dbhz, signal.system.name)
 
-    def _best_cell(self, row: int, signal: Signal, leaking: float) -> tuple[float, Peak | None]:
+    def _cells(self, row: int, signal: Signal) -> _Cells:
+        """A signal's peak in each bin. If too few are its best one's rivals, the model supplies more.
+
+        Without rivals, nothing would tell a weak satellite from the leaks of a full sky.
+        """
+        peaks, lags, ratios = self._peaks[row], self._lags[row], self.ratios[row]
+        best, dopplers = int(ratios.argmax()), self.grid.dopplers
+        if self._elsewhere(lags, lags[best]).sum() >= detection.FEWEST_PEAKS:
+            return _Cells(dopplers, peaks, lags, ratios, self._spread)
+        stretches = self.core.sums(self.rows(signal), signal, dopplers[best]).reshape(_STRETCHES, -1)
+        size = stretches.shape[1]
+        more_lags = stretches.argmax(axis=1) + size * np.arange(_STRETCHES)
+        others = self._elsewhere(more_lags, lags[best])
+        more_peaks = stretches.max(axis=1)[others]
+        more_ratios = more_peaks * (ratios[best] / peaks[best])
+        return _Cells(
+            dopplers + [dopplers[best]] * len(more_peaks),
+            np.append(peaks, more_peaks),
+            np.append(lags, more_lags[others]),
+            np.append(ratios, more_ratios),
+            max(self._spread, detection.spread(more_ratios, len(self.periods), size)),
+        )
+
+    def _best_cell(self, signal: Signal, cells: _Cells, leaking: float) -> tuple[float, Peak | None]:
         """The threshold, and the core's best peak if it is a satellite."""
-        threshold = self._threshold(leaking) if signal in self._strong else self.threshold
-        ratios, lags = self.ratios[row], self._lags[row]
+        dopplers, peaks, lags, ratios, spread = cells
+        threshold = self._threshold(self._chance, leaking, spread)
         passed = ratios > threshold
-        best = int((self._peaks[row] * passed).argmax())
+        best = int((peaks * passed).argmax())
         rivals = ratios[self._elsewhere(lags, lags[best])]
         if not passed.any() or not (signal in self._strong or detection.stands_alone(ratios[best], rivals)):
             return threshold, None
-        return threshold, self._peak(signal, self.grid.dopplers[best], lags[best], ratios[best])
+        return threshold, self._peak(signal, dopplers[best], lags[best], ratios[best])
 
-    def _best_measured(self, row: int, signal: Signal, leaking: float) -> tuple[float, Peak | None]:
-        """The same, judged by the host's measurements of the core's best peaks at different lags."""
-        ratios, lags = self.ratios[row].copy(), self._lags[row]
-        if ratios.max() - 1 < _WORTH_MEASURING * (self.threshold - 1):
-            return self.threshold, None
-        peaks = []
+    def _best_measured(self, signal: Signal, cells: _Cells, leaking: float) -> tuple[float, Peak | None]:
+        """The same, judged by the host's measurements of the best peaks at different lags."""
+        dopplers, _, lags, ratios, spread = cells
+        peaks: list[Peak] = []
         while ratios.any() and len(peaks) < _MOST_MEASURED:
             at = int(ratios.argmax())
-            peaks.append(self._peak(signal, self.grid.dopplers[at], lags[at], ratios[at]))
-            ratios *= self._elsewhere(lags, lags[at])
+            peaks.append(self._peak(signal, dopplers[at], lags[at], ratios[at]))
+            ratios = ratios * self._elsewhere(lags, lags[at])
         best = max(peaks, key=lambda each: each.ratio)
         rivals = [each.ratio for each in peaks if self._elsewhere(each.lag, best.lag)]
         # A measurement is free of the core's losses, for a leak as for a satellite.
-        spread = self._spread + max(self._spread - 1, 0) * (measuring.GAIN - 1)
-        chance, leaking = self._chance / measuring.FINER, leaking + detection.LOSS_DB
-        threshold = detection.threshold(len(self.periods), chance, leaking, self.periods.ms, spread)
+        spread += max(spread - 1, 0) * (measuring.GAIN - 1)
+        threshold = self._threshold(self._chance / measuring.FINER, leaking + detection.LOSS_DB, spread)
         alone = signal in self._strong or detection.stands_alone(best.ratio, rivals)
         return threshold, best if best.ratio > threshold and alone else None
 
@@ -156,11 +189,10 @@ class Sweep:
         left = levels | {signal: level - strong.REMOVED_DB for signal, level in own.items()}
         return max(left.values()), own
 
-    def _threshold(self, leaking_dbhz: float) -> float:
-        periods = self.periods
-        return detection.threshold(len(periods), self._chance, leaking_dbhz, periods.ms, self._spread)
+    def _threshold(self, chance: float, leaking_dbhz: float, spread: float) -> float:
+        return detection.threshold(len(self.periods), chance, leaking_dbhz, self.periods.ms, spread)
 
-    def _elsewhere(self, lags: Ints | float, best: Ints | float) -> Ints:
+    def _elsewhere(self, lags: Ints | float, best: Ints | float) -> Any:
         return detection.elsewhere(lags, best, self.periods.length, self.periods.per_chip)
 
     def _carrier(self, signal: Signal, peak: Peak) -> float:
