@@ -45,6 +45,7 @@ nav:
       - Correlators:
           - all-lag: cores/all-lag.md
           - gps-acquire: cores/gps-acquire.md
+          - code-search: cores/code-search.md
           - multiplexed: cores/multiplexed.md
           - matched: cores/matched.md
           - golay: cores/golay.md

@@ -26,6 +26,7 @@ from .models.cores.all_lag import AllLag
 from .models.cores.carrier import Carrier
 from .models.cores.cic import Cic
 from .models.cores.cic_interpolator import CicInterpolator
+from .models.cores.code_search import CodeSearch
 from .models.cores.ddc import Ddc
 from .models.cores.deframer import Deframer
 from .models.cores.fir import Fir
@@ -65,6 +66,7 @@ __all__ = [
     "Chain",
     "Cic",
     "CicInterpolator",
+    "CodeSearch",
     "Converter",
     "ConverterFormat",
     "ConverterInput",

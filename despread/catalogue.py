@@ -43,6 +43,15 @@ CORES = {
         "recording, use `despread acquire`.",
         example="--prn 5 --doppler 1500 --periods 4",
     ),
+    "code-search": Entry(
+        "code_search",
+        "CodeSearch",
+        "search for any code over code phase and frequency",
+        about="code-search searches every code phase of one stored or loaded code at one Doppler shift, sums "
+        "over many periods, and gives the strongest. It takes 4-bit I and Q at two samples per chip, or at "
+        "four with --boc.",
+        example="--code gold:7,0-7 --chip-rate 100kHz --doppler 400 --periods 4",
+    ),
     "multiplexed": Entry(
         "multiplexed",
         "Multiplexed",

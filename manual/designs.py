@@ -40,6 +40,7 @@ class Scene:
 STRUCTURES = {
     "all-lag": Structure("--code mseq:6,5 --width 4 --readout peak", ("readout",)),
     "gps-acquire": Structure("--batch 16", ("correlator", "search")),
+    "code-search": Structure("--code gold:7,0-3 --boc --programmable --batch 16", ("correlator", "search")),
     "multiplexed": Structure(
         "--code hex:1acffc1d --lanes 4 --programmable --readout detect --max-errors 3", ("compare_and_sum",)
     ),
@@ -89,6 +90,13 @@ SCENES = {
         "The side stream asks for PRN 7 in one code period, and the input has that code 20 samples late.",
         further=0,
         settings={"search": (7, 0, 1)},
+    ),
+    "code-search": Scene(
+        "--code barker:7",
+        np.tile(np.roll(np.repeat(3 * chips("barker:7"), 2), 4), 4) + 0j,
+        "The side stream asks for code 0 in one code period, and the input has that code 4 samples late.",
+        further=0,
+        settings={"search": (0, 0, 1)},
     ),
     "multiplexed": Scene(
         "--code barker:7 --lanes 2",

@@ -109,7 +109,7 @@ COMPONENTS = {
 OTHER_NAMES = """
 Agc AllLag BuildError Capture Carrier Chain Cic CicInterpolator Ddc Deframer DespreadError Fir
 FskReceiver Golay
-GpsAcquire
+CodeSearch GpsAcquire
 InputError LinkError Ls Matched MismatchError Multiplexed PskReceiver RetimingCic Spec Spreader Timing signals
 """
 

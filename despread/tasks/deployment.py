@@ -15,7 +15,7 @@ from despread.boards.link.serial_port import SerialPort
 from despread.boards.live import LiveInput
 from despread.boards.platforms import Board, find_board
 from despread.design_file import design_text, holds_design, load_design
-from despread.models.cores.gps_acquire import GpsAcquire
+from despread.models.cores.code_search.parameters import LARGEST_BATCH, SearchParameters
 from despread.models.errors import InputError
 from despread.models.spec import Spec
 from despread.sim.virtual.board import VirtualBoard
@@ -77,11 +77,11 @@ def build_bitstream(
 
 
 def _sized_for(spec: Spec, board: Board) -> Spec:
-    """The GPS core's default batch is meant for an HX8K. A smaller one gives the same numbers."""
-    if board.device != "up5k" or not isinstance(spec, GpsAcquire):
+    """A search's default batch is meant for an HX8K. A smaller one gives the same numbers."""
+    if board.device != "up5k" or not isinstance(spec, SearchParameters):
         return spec
     # A design file holds the default batch as if it had been asked for.
-    if spec.leaves > _UP5K_BATCH and spec.asked.get("batch") in (None, GpsAcquire().leaves):
+    if spec.leaves > _UP5K_BATCH and spec.asked.get("batch") in (None, LARGEST_BATCH):
         logging.getLogger("despread").info(
             "using --batch %d, as %d does not fit a UP5K", _UP5K_BATCH, spec.leaves
         )

@@ -16,19 +16,17 @@ from despread.models.errors import InputError
 MAX_CODES = 256
 MAX_STORED_CHIPS = 4096  # in one code
 
-_BETWEEN_CODES = re.compile(rf"[\s,;]+(?=(?:{'|'.join(KINDS)})\s*:)", re.IGNORECASE)
+# It starts only at a gap's first character, or a long gap would take quadratic time.
+_BETWEEN_CODES = re.compile(rf"(?<![\s,;])[\s,;]++(?=(?:{'|'.join(KINDS)})\s*:)", re.IGNORECASE)
 # The last number of a numbered code may be a range.
-_RANGE = re.compile(r"((?!file|bits|hex)\w+:(?:\d+,)?)(\d{1,6})-(\d{1,6})")
+_RANGE = re.compile(r"((?!file|bits|hex|chips)\w+:(?:\d+,)?)(\d{1,6})-(\d{1,6})", re.ASCII)
 
 
 def canonical_set(codes: Any) -> str:
-    """Checked text for codes that needs no file. They are one text, a list of texts, or one code's chips."""
-    is_texts = isinstance(codes, list | tuple) and codes and all(isinstance(each, str) for each in codes)
-    if is_texts or isinstance(codes, str):
-        parts = _BETWEEN_CODES.split((" ".join(codes) if is_texts else codes).strip())
-        text = " ".join(_as_range(part) or canonical(part) for part in parts)
-    else:
-        text = canonical(codes)
+    """Checked text for codes that needs no file. They are a text, one code's chips, or a list of either."""
+    entries = codes if _is_list_of_codes(codes) else [codes]
+    _check_count(len(entries))
+    text = " ".join(name for entry in entries for name in _canonical_names(entry))
     stored_chips(text)
     return text
 
@@ -38,8 +36,7 @@ def members(text: str) -> list[str]:
     names = []
     for name in _names(text):
         names.append(name)
-        if len(names) > MAX_CODES:
-            raise InputError(f"--code names more than {MAX_CODES} codes; name fewer, such as gps:1-32")
+        _check_count(len(names))
     return names
 
 
@@ -64,8 +61,33 @@ def stored_chips(text: str) -> Chips:
     return table
 
 
+def _is_list_of_codes(codes: Any) -> bool:
+    is_list = isinstance(codes, list | tuple) or (isinstance(codes, np.ndarray) and codes.ndim > 0)
+    return is_list and len(codes) > 0 and all(map(_is_code, codes))
+
+
+def _is_code(entry: Any) -> bool:
+    """A row of one chip is not: it belongs to a code that is written as a column."""
+    if isinstance(entry, np.ndarray):
+        return entry.size > 1
+    return isinstance(entry, str) or (isinstance(entry, list | tuple) and len(entry) > 1)
+
+
+def _canonical_names(entry: Any) -> list[str]:
+    if not isinstance(entry, str):
+        return [canonical(entry)]
+    parts = _BETWEEN_CODES.split(entry.strip())
+    _check_count(len(parts))
+    return [_as_range(part) or canonical(part) for part in parts]
+
+
+def _check_count(codes: int) -> None:
+    if codes > MAX_CODES:
+        raise InputError(f"--code names more than {MAX_CODES} codes; name fewer, such as gps:1-32")
+
+
 def _as_range(part: str) -> str | None:
-    text = re.sub(r"\s", "", part.lower())
+    text = "".join(word.strip() for word in re.split("([:,-])", part.lower()))
     return text if _RANGE.fullmatch(text) else None
 
 

@@ -84,6 +84,12 @@ def test_codes(follow):
     ]:
         follow(lambda values=values: chips(values), advice, lambda mended=mended: chips(mended))
 
+    stored = "info code-search --code"
+    follow(f"{stored} gold:9,0-256", "such as gps:1-32", f"{stored} gps:1-32")
+    follow(f"{stored} mseq:13,4,3,1", "such as gold:7,3", f"{stored} gold:7,3")
+    follow(f"{stored} chips:1,0,-1,1", "such as gold:7,3", f"{stored} gold:7,3")
+    follow(f"{stored} gps:1,galileo:1", "--code gps:1")
+
     follow(lambda: GolayPair((1, 2), (1,)), "as many of each", lambda: GolayPair((1, 2), (1, 1)))
     follow(lambda: GolayPair((1, 2), (1, 2)), "give only those", lambda: GolayPair((1, 2), (1, -1)))
     follow(

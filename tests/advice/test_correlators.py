@@ -213,7 +213,6 @@ def test_the_advised_flags_work_at_once(core, data):
     "despread/tasks/acquisition/*.py",
     "despread/commands/acquire.py",
     "despread/captures/tuning.py",
-    "models/cores/gps_acquire.py",
     "models/signals/gps.py",
     "models/signals/sky.py",
     "models/signals/systems.py",
@@ -246,7 +245,6 @@ def test_acquire(follow):
     dead = good.replace("x.npy", "dead.npy")
     follow(dead, "record both", good)
     follow(dead, "give --if HZ", f"{dead} --if 1M")
-    follow("info gps-acquire --batch 1024", "at most 1023", "info gps-acquire --batch 1023")
 
     def search(**options):
         return lambda: acquire(

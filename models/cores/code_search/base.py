@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from despread.models.cores.code_search.engine import (
+    ChipLevels,
     Searcher,
     Spectra,
-    WipeOff,
     code_spectra,
     lag_sums,
     result_of,
@@ -51,7 +51,7 @@ class SearchSpec(SearchParameters):
 
     def _sums(self, rows: Ints, numbers: int | Sequence[int], doppler: float) -> Ints:
         whole = rows[: len(rows) - len(rows) % self.length]
-        levels = WipeOff(self, self.doppler_word(doppler)).feed(whole)
+        levels = ChipLevels(self, self.doppler_word(doppler)).feed(whole)
         codes = self._spectra[[self.table_row(number) for number in np.ravel(numbers).tolist()]]
         return lag_sums(self, levels, codes).reshape(*np.shape(numbers), self.length)
 

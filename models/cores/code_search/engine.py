@@ -18,7 +18,7 @@ _SECTOR_WIDTH = (len(COSINE) - 1).bit_length()
 _SAMPLES_AT_ONCE = 1 << 15  # so that the arrays of one step stay in the processor's cache
 
 
-class WipeOff:
+class ChipLevels:
     """The chip filter's output, turned back by the carrier's phase, with I and Q from -1.5 to 1.5."""
 
     def __init__(self, spec: SearchParameters, step: int) -> None:
@@ -74,6 +74,7 @@ class Searcher(Engine):
     def __init__(self, spec: SearchParameters) -> None:
         self._spec, self._table = spec, spec.table
         self._search = spec.first_search
+        self._loading: list[int] = []
         self._restart()
 
     @property
@@ -82,8 +83,11 @@ class Searcher(Engine):
         return unfilled(self._done * length + len(self._waiting), self._periods * length, "search")
 
     def control(self, name: str, row: Ints) -> None:
-        self._search = row.tolist()
-        self._restart()
+        if name == "reference":
+            self._load(*row.tolist())
+        else:
+            self._search = row.tolist()
+            self._restart()
 
     def feed(self, rows: Ints) -> Outputs:
         spec = self._spec
@@ -100,11 +104,19 @@ class Searcher(Engine):
         self._waiting = levels[used:]
         return Outputs(np.array(results, np.int64).reshape(-1, 3), np.array(needs, np.int64))
 
+    def _load(self, chip: int, first: int) -> None:
+        if first:
+            self._loading = []
+        self._loading.append(2 * chip - 1)
+        if len(self._loading) == self._spec.chips:
+            self._table, self._loading = np.vstack([self._loading, self._table[1:]]), []
+            self._restart()
+
     def _restart(self) -> None:
         spec = self._spec
         number, step, periods = self._search
         self._code = code_spectra(self._table[[spec.table_row(number)]])
-        self._wipe_off = WipeOff(spec, step)
+        self._wipe_off = ChipLevels(spec, step)
         self._periods, self._done = (periods - 1) % MAX_PERIODS + 1, 0
         self._waiting = np.empty(0, np.complex64)
         self._sums = np.zeros(spec.length, np.int64)

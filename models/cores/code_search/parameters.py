@@ -34,7 +34,7 @@ LEVEL_SHIFT = 4
 
 # The default batch is no more than a fifth of the code, or than a fifth of GPS's, which fills an HX8K.
 _FEWEST_PASSES = 5
-_LARGEST_BATCH = 205
+LARGEST_BATCH = 205
 
 
 class SearchParameters(Spec):
@@ -76,7 +76,7 @@ class SearchParameters(Spec):
 
     def _settle_batch(self) -> None:
         if self.batch is None:
-            passes = max(_FEWEST_PASSES, -(-self.chips // _LARGEST_BATCH), self.input_spacing - 1)
+            passes = max(_FEWEST_PASSES, -(-self.chips // LARGEST_BATCH), self.input_spacing - 1)
             self._settle("batch", max(2, -(-self.chips // passes)))
         if self.leaves > self.chips:
             raise InputError(f"--batch {self.batch} is more than the code; use at most {self.chips}")

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from despread.models.codes import chips
 from despread.models.codes.option import codes_option
 from despread.models.codes.sets import MAX_CODES, stored_chips
 from despread.models.cores.code_search.base import SearchSpec
@@ -20,12 +21,13 @@ from despread.models.cores.code_search.parameters import (
 )
 from despread.models.errors import InputError
 from despread.models.options import option
-from despread.models.settings.value import Meaning, Value
+from despread.models.settings.value import Meaning, Setting, Value
 from despread.models.streams import Field, Ints, Stream
 
 FEWEST_CHIPS = 4
 _CODE = Field("code", (MAX_CODES - 1).bit_length(), signed=False)
 _DOPPLER = Field("doppler", (STEPS_PER_CHIP_RATE - 1).bit_length())  # half the chip rate, either way
+_REFERENCE = Stream((Field("chip", 1, signed=False), Field("first", 1, signed=False)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,6 +81,10 @@ class CodeSearch(SearchSpec):
         low=1,
         high=MAX_PERIODS,
         group="main",
+    )
+    programmable: bool = option(
+        False,
+        "Add the side stream `reference`, which loads a new code in place of code 0, one chip at a time.",
     )
     batch: int | None = option(
         None,
@@ -151,10 +157,21 @@ class CodeSearch(SearchSpec):
 
     @property
     def controls(self) -> Mapping[str, Stream]:
-        return {"search": Stream((_CODE, _DOPPLER, PERIODS))}
+        search = {"search": Stream((_CODE, _DOPPLER, PERIODS))}
+        return search | {"reference": _REFERENCE} if self.programmable else search
+
+    def setting(self, name: str) -> Setting:
+        return Setting() if name == "reference" else super().setting(name)
 
     def meaning(self, name: str, value: Value) -> Meaning:
-        return self._search_meaning(value, code=(0, len(self.table) - 1))
+        if name == "search":
+            return self._search_meaning(value, code=(0, len(self.table) - 1))
+        if value.code is None and len(value.parts) == len(_REFERENCE.fields):
+            return super().meaning(name, value)
+        code = chips(value.code or value.parts)
+        if len(code) != self.chips or (abs(code) != 1).any():
+            raise InputError(f"this core cannot load that code; give one of {self.chips} chips of +1 or -1")
+        return Meaning(np.column_stack([code > 0, np.arange(len(code)) == 0]).astype(np.int64), staged=True)
 
     def datasheet(self) -> dict[str, Any]:
         figures = {"codes": len(self.table), "sample_rate_hz": self.sample_rate}

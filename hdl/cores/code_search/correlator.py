@@ -7,29 +7,38 @@ leaf inverts its product where the code changes sign, so one register is both th
 The code's transitions shift along the leaves. A RAM carries the sums from batch to batch.
 
 Samples and code both run backwards, which makes the lags go up. Loading takes L clocks in all, and each
-pass L more, so the code generator never stops and is back at its start for the odd lags.
+pass L more, so the code never stops and is back at its start for the next set of lags.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 
-from amaranth import Array, Cat, Const, Mux, Signal, Value, signed
+from amaranth import Cat, Const, Mux, Signal, Value, signed
 
 from despread.hdl.arithmetic import delayed, delayed_flag, register
 from despread.hdl.block import Block
 from despread.hdl.blocks.accumulator import RamAccumulator
 from despread.hdl.blocks.adder_tree import AdderTree
-from despread.hdl.cores.gps_acquire.front import PeriodBuffer
-from despread.models.codes import m_sequence
+from despread.hdl.cores.code_search.front import PeriodBuffer
 from despread.models.cores.code_search.latencies import FETCH_LATENCY, LEAF_LATENCY, SEQUENCER_LATENCY
-from despread.models.cores.gps_acquire import PRNS, REGISTERS, GpsAcquire
+from despread.models.cores.code_search.parameters import SearchParameters
 from despread.models.dsp.latencies import REGISTER
-from despread.models.streams import Ints
+
+
+class Chips(Block):
+    """From the last chip down, whether the chip is `negative`, and whether there is a `transition` after it.
+
+    The first chip comes `latency` clocks after the buffer's `ready`, and meets the first level from it.
+    """
+
+    latency = SEQUENCER_LATENCY + FETCH_LATENCY
+    negative: Value
+    transition: Value
 
 
 class RotatingCorrelator(Block):
-    """A period's `sums` of I and of Q: the even lags in one run of `valid`, and later the `odd` ones.
+    """A period's `sums` of I and of Q: a run of `valid` for the lags at each `offset` into a chip.
 
         sequencer ─▶ buffer ─▶ leaves ─▶ tree_i, tree_q ─▶ batch_sums ─▶ sums
                                  ▲
@@ -38,13 +47,13 @@ class RotatingCorrelator(Block):
     `first` and `last` are the buffer's. `latency` runs from its `ready` to the last sum.
     """
 
-    def __init__(self, spec: GpsAcquire, buffer: PeriodBuffer) -> None:
+    def __init__(self, spec: SearchParameters, buffer: PeriodBuffer, code: Chips) -> None:
         super().__init__()
         m = self.m
         self.latency = spec.correlator_latency
         m.submodules.sequencer = sequencer = Sequencer(spec, buffer.ready)
-        m.d.comb += buffer.read.addr.eq(Cat(sequencer.odd, sequencer.chip, buffer.bank))
-        m.submodules.code = code = CodeGenerator(spec, buffer.ready, buffer.prn)
+        m.d.comb += buffer.read.addr.eq(Cat(sequencer.offset, sequencer.chip, buffer.bank))
+        m.submodules.code = code
         m.submodules.leaves = leaves = Leaves(spec, sequencer, buffer.read.data, code)
         m.submodules.tree_i = tree_i = LevelTree([product[:2] for product in leaves.products])
         m.submodules.tree_q = tree_q = LevelTree([product[2:] for product in leaves.products])
@@ -56,28 +65,28 @@ class RotatingCorrelator(Block):
             spec.chips,
             valid=delayed_flag(m, sequencer.passing, to_trees - RamAccumulator.lead),
             first=delayed(m, sequencer.first_batch, to_trees - RamAccumulator.first_lead),
-            start=(-3 * spec.chips) >> 1,  # levels 0 to 3 stand for -1.5 to 1.5
+            start=spec.least_correlation,
         )
 
         to_sums = to_trees + batch_sums.latency
         self.sums = batch_sums.sums
         self.valid = delayed_flag(m, sequencer.passing & sequencer.last_batch, to_sums)
-        self.odd = delayed(m, sequencer.odd, to_sums)
+        self.offset = delayed(m, sequencer.offset, to_sums)
         self.first = delayed(m, buffer.first, sequencer.latency + to_sums)
         self.last = delayed(m, buffer.last, sequencer.latency + to_sums)
 
 
 class Sequencer(Block):
-    """From `ready` on, each batch is `loading` and then `passing`: for the even lags, then for the `odd`."""
+    """From `ready` on, each batch is `loading` and then `passing`, for one `offset` after another."""
 
     latency = SEQUENCER_LATENCY
 
-    def __init__(self, spec: GpsAcquire, ready: Value) -> None:
+    def __init__(self, spec: SearchParameters, ready: Value) -> None:
         super().__init__()
         m = self.m
         self.loading = Signal()
         self.passing = Signal()
-        self.odd = Signal(reset_less=True)
+        self.offset = Signal(range(spec.samples_per_chip), reset_less=True)
         self.chip = Signal(range(spec.chips), reset_less=True)
         batch = Signal(range(spec.passes), reset_less=True)
         self.first_batch = Signal(reset_less=True)
@@ -99,7 +108,7 @@ class Sequencer(Block):
             m.d.sync += timer.eq(spec.chips - 2)
         with m.If(pass_ends):
             m.d.sync += self.passing.eq(0)
-            m.d.sync += self.loading.eq(~(self.last_batch & self.odd))
+            m.d.sync += self.loading.eq(~(self.last_batch & self.offset.all()))
             m.d.sync += self.first_batch.eq(0)
             m.d.sync += batch.eq(batch + 1)
             m.d.sync += timer.eq(spec.leaves - 2)
@@ -108,43 +117,9 @@ class Sequencer(Block):
             m.d.sync += batch.eq(0)
             m.d.sync += timer.eq(spec.first_batch - 2)
             m.d.sync += self.chip.eq(spec.chips - 1)
-            m.d.sync += self.odd.eq(~period_starts)
+            m.d.sync += self.offset.eq(Mux(period_starts, 0, self.offset + 1))
         with m.If(period_starts):
             m.d.sync += self.loading.eq(1)
-
-
-class CodeGenerator(Block):
-    """From the last chip down, whether the chip is `negative`, and whether there is a `transition` after it.
-
-    The code is G1 XOR G2. Both registers run backwards, and a table has G2's last chips for each PRN.
-    The first chip meets the first level that is fetched from the buffer.
-    """
-
-    latency = SEQUENCER_LATENCY + FETCH_LATENCY
-
-    def __init__(self, spec: GpsAcquire, start: Value, prn: Value) -> None:
-        super().__init__()
-        m, size = self.m, spec.degree
-        to_restart = self.latency - REGISTER
-        restart = delayed_flag(m, start, to_restart)
-
-        def last_chips(chips: Ints) -> Const:
-            return Const(sum(1 << at for at in range(size) if chips[-1 - at] > 0), size)
-
-        def shift_register(name: str, taps: Sequence[int], first: Value) -> Value:
-            state = Signal(size, reset_less=True, name=name)
-            feedback = Cat(state[tap % size] for tap in taps).xor()
-            m.d.sync += state.eq(Mux(restart, first, Cat(state[1:], feedback)))
-            return state
-
-        g1_taps, g2_taps = REGISTERS[size]
-        g1_chips = m_sequence(g1_taps)
-        table = Array(last_chips(-g1_chips * spec.code(number or PRNS)) for number in range(PRNS))
-        table_index = register(m, prn)
-        g2_first = delayed(m, table[table_index], to_restart - REGISTER)
-        code = shift_register("g1", g1_taps, last_chips(g1_chips)) ^ shift_register("g2", g2_taps, g2_first)
-        self.negative = ~code[0]
-        self.transition = code[0] ^ code[1]
 
 
 class Leaves(Block):
@@ -152,7 +127,7 @@ class Leaves(Block):
 
     latency = LEAF_LATENCY
 
-    def __init__(self, spec: GpsAcquire, sequencer: Sequencer, levels: Value, code: CodeGenerator) -> None:
+    def __init__(self, spec: SearchParameters, sequencer: Sequencer, levels: Value, code: Chips) -> None:
         super().__init__()
         m, width = self.m, len(levels)
         fetched = register(m, levels)

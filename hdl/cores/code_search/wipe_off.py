@@ -8,8 +8,13 @@ from amaranth import Array, Cat, Const, Mux, Signal, Value, signed
 
 from despread.hdl.arithmetic import delayed, register, saturated
 from despread.hdl.block import Block
-from despread.hdl.enables import ClockEnable
-from despread.models.cores.code_search.latencies import PAIR_LATENCY, ROTATION_LATENCY, WIPE_OFF_LATENCY
+from despread.hdl.enables import ClockEnable, ClockEnableTaps
+from despread.models.cores.code_search.latencies import (
+    PAIR_LATENCY,
+    ROTATION_LATENCY,
+    SUBCARRIER_LATENCY,
+    WIPE_OFF_LATENCY,
+)
 from despread.models.cores.code_search.parameters import COSINE, LEVEL_SHIFT
 from despread.models.dsp.latencies import REGISTER
 
@@ -19,7 +24,7 @@ _SINE = (*COSINE[-_QUARTER:], *COSINE[:-_QUARTER])
 
 
 class PairSum(Block):
-    """`sum` is each sample plus the one before, as I and Q: one chip's worth."""
+    """`sum` is each sample plus the one before, as I and Q: a chip, or half of a BOC chip."""
 
     latency = PAIR_LATENCY
 
@@ -32,22 +37,41 @@ class PairSum(Block):
             self.sum.append(register(self.m, part + before, name=f"{name}_sum"))
 
 
-class CarrierNco(Block):
-    """`sector` is the sixteenth of a turn in which the carrier's phase lies, beside each sample."""
+class Subcarrier(Block):
+    """`difference` is a chip's first half less its second. Each half is a pair, and `enable` leads those."""
 
-    latency = 0
+    latency = SUBCARRIER_LATENCY
+    lead = PAIR_LATENCY
 
-    def __init__(self, doppler: Value, width: int, enable: ClockEnable) -> None:
+    def __init__(self, pair: Sequence[Value], enable: ClockEnable) -> None:
         super().__init__()
+        m = self.m
+        enable = ClockEnableTaps(m, enable)[self.lead]
+        self.difference = []
+        for name, late in zip("iq", pair, strict=True):
+            between = Signal(late.shape(), reset_less=True, name=f"{name}_between")
+            early = Signal(late.shape(), reset_less=True, name=f"{name}_early")
+            enable.load(m, between, late)
+            enable.load(m, early, between)
+            self.difference.append(register(m, early - late, name=f"{name}_difference"))
+
+
+class CarrierNco(Block):
+    """`sector` is the sixteenth of a turn in which the carrier's phase lies, `latency` after each sample."""
+
+    def __init__(self, doppler: Value, width: int, enable: ClockEnable, *, latency: int) -> None:
+        super().__init__()
+        self.latency = latency
         phase = Signal(width, reset_less=True)
         enable.load(self.m, phase, phase + doppler)
-        self.sector = phase[-_SECTOR_WIDTH:]
+        self.sector = delayed(self.m, phase[-_SECTOR_WIDTH:], latency, name="sector")
 
 
 class WipeOff(Block):
     """`levels` is the sample times exp(-j·phase): I and then Q, each from 0 to 3. `sector` leads."""
 
     latency = WIPE_OFF_LATENCY
+    lead = REGISTER
 
     def __init__(self, sample: Sequence[Value], sector: Value) -> None:
         super().__init__()
@@ -56,7 +80,6 @@ class WipeOff(Block):
         m.submodules.q_sin = q_sin = TableProduct(q, _SINE, sector)
         m.submodules.q_cos = q_cos = TableProduct(q, COSINE, sector)
         m.submodules.i_sin = minus_i_sin = TableProduct(i, [-each for each in _SINE], sector)
-        self.lead = i_cos.lead
         i_turned = register(m, i_cos.product + q_sin.product)
         q_turned = register(m, q_cos.product + minus_i_sin.product)
         i_level = register(m, saturated(i_turned.shift_right(LEVEL_SHIFT), 2))
@@ -69,7 +92,7 @@ class TableProduct(Block):
     """`product` is `x·table[sector]`. The sizes are 1, 3, 4 and 5, so it is x, 4x - x, 4x or 4x + x."""
 
     latency = ROTATION_LATENCY
-    lead = REGISTER
+    lead = WipeOff.lead
 
     def __init__(self, x: Value, table: Sequence[int], sector: Value) -> None:
         super().__init__()

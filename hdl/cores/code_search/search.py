@@ -8,9 +8,9 @@ from despread.hdl.arithmetic import delayed, delayed_flag, register
 from despread.hdl.block import Block
 from despread.hdl.blocks.accumulator import RamAccumulator, RunningSum
 from despread.hdl.blocks.maximum import Magnitude, RunningMaximum
-from despread.hdl.cores.gps_acquire.correlator import RotatingCorrelator
+from despread.hdl.cores.code_search.correlator import RotatingCorrelator
 from despread.models.cores.code_search.latencies import SEARCH_LATENCY
-from despread.models.cores.gps_acquire import GpsAcquire
+from despread.models.cores.code_search.parameters import SearchParameters
 
 
 class Search(Block):
@@ -22,7 +22,7 @@ class Search(Block):
 
     latency = SEARCH_LATENCY
 
-    def __init__(self, spec: GpsAcquire, correlator: RotatingCorrelator) -> None:
+    def __init__(self, spec: SearchParameters, correlator: RotatingCorrelator) -> None:
         super().__init__()
         m = self.m
         peak_width, _, noise_width = (field.width for field in spec.output.fields)
@@ -35,7 +35,7 @@ class Search(Block):
             unsigned(peak_width),
             spec.chips,
             valid=delayed_flag(m, correlator.valid, to_read),
-            row=delayed(m, correlator.odd, to_read),
+            row=delayed(m, correlator.offset, to_read),
             first=delayed(m, correlator.first, magnitude.latency - RamAccumulator.first_lead),
         )
         to_sums = magnitude.latency + lag_sums.latency
@@ -43,7 +43,7 @@ class Search(Block):
 
         # Every period is searched, and the last one's result is given out.
         decide = delayed_flag(m, lag_sums.valid, RunningMaximum.decision)
-        lag_zero = lag_sums.valid & ~decide & ~lag[0]
+        lag_zero = lag_sums.valid & ~decide & ~lag[: len(correlator.offset)].any()
         start = delayed_flag(m, lag_zero, RunningMaximum.decision)
         m.submodules.maximum = maximum = RunningMaximum(lag_sums.sums[0], lag_sums.valid, decide, start)
         lag_decided = delayed(m, lag, maximum.decision)
@@ -58,6 +58,6 @@ class Search(Block):
         self.noise = noise_sum.sum
         self.peak = delayed(m, maximum.greatest, noise_sum.latency - maximum.latency)
         self.lag = delayed(m, greatest_lag, noise_sum.latency - maximum.latency)
-        last_run = delayed(m, correlator.odd & correlator.last, to_sums + maximum.decision)
+        last_run = delayed(m, correlator.offset.all() & correlator.last, to_sums + maximum.decision)
         finished = decide & ~lag_sums.valid & last_run
         self.valid = delayed_flag(m, finished, noise_sum.latency - maximum.decision)
