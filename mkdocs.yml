@@ -46,6 +46,7 @@ nav:
           - all-lag: cores/all-lag.md
           - gps-acquire: cores/gps-acquire.md
           - code-search: cores/code-search.md
+          - tracker: cores/tracker.md
           - multiplexed: cores/multiplexed.md
           - matched: cores/matched.md
           - golay: cores/golay.md

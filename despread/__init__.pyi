@@ -41,6 +41,7 @@ from .models.cores.psk_receiver import PskReceiver
 from .models.cores.retiming_cic import RetimingCic
 from .models.cores.spreader import Spreader
 from .models.cores.timing import Timing
+from .models.cores.tracker import Tracker
 from .models.errors import BuildError, DespreadError, InputError, MismatchError
 from .models.plan import plan
 from .models.signals.systems import Satellite
@@ -95,6 +96,7 @@ __all__ = [
     "Spec",
     "Spreader",
     "Timing",
+    "Tracker",
     "Traffic",
     "WordFormat",
     "WordOutput",

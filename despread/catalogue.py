@@ -52,6 +52,15 @@ CORES = {
         "four with --boc.",
         example="--code gold:7,0-7 --chip-rate 100kHz --doppler 400 --periods 4",
     ),
+    "tracker": Entry(
+        "tracker",
+        "Tracker",
+        "tracking channels for any code, loops included",
+        about="tracker follows the code and the carrier of spread-spectrum signals that a search has found, "
+        "and gives a prompt sum for each code period. Its channels share one datapath, and all loops close "
+        "in hardware. To track the signals in a recording, use `despread track` or `despread demod --code`.",
+        example="--code gold:7,3 --samples-per-chip 4",
+    ),
     "multiplexed": Entry(
         "multiplexed",
         "Multiplexed",

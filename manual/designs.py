@@ -41,6 +41,7 @@ STRUCTURES = {
     "all-lag": Structure("--code mseq:6,5 --width 4 --readout peak", ("readout",)),
     "gps-acquire": Structure("--batch 16", ("correlator", "search")),
     "code-search": Structure("--code gold:7,0-3 --boc --programmable --batch 16", ("correlator", "search")),
+    "tracker": Structure("--code gold:7,0-3 --channels 4"),
     "multiplexed": Structure(
         "--code hex:1acffc1d --lanes 4 --programmable --readout detect --max-errors 3", ("compare_and_sum",)
     ),
@@ -97,6 +98,12 @@ SCENES = {
         "The side stream asks for code 0 in one code period, and the input has that code 4 samples late.",
         further=0,
         settings={"search": (0, 0, 1)},
+    ),
+    "tracker": Scene(
+        "--code barker:7 --samples-per-chip 2",
+        np.tile(np.repeat(3 * chips("barker:7"), 2), 4) + 0j,
+        "The input repeats the code, and channel 0 starts on it after the reset.",
+        further=0,
     ),
     "multiplexed": Scene(
         "--code barker:7 --lanes 2",

@@ -20,6 +20,7 @@ from despread import (
     Satellite,
     Spec,
     Timing,
+    Tracker,
     signals,
 )
 from despread.boards.flow.report import Report
@@ -111,6 +112,7 @@ Agc AllLag BuildError Capture Carrier Chain Cic CicInterpolator Ddc Deframer Des
 FskReceiver Golay
 CodeSearch GpsAcquire
 InputError LinkError Ls Matched MismatchError Multiplexed PskReceiver RetimingCic Spec Spreader Timing signals
+Tracker
 """
 
 # In the order of the table in api.md.
@@ -122,6 +124,10 @@ MEMBERS = [
     ),
     ([Matched, Golay, Ls], "length threshold_for(false_alarm)"),
     ([Timing], "gain"),
+    (
+        [Tracker],
+        "start_row(channel, code, doppler_hz, code_phase_chips, pull_in) stop_row(channel) readings(rows)",
+    ),
     ([Agc], "gain_of(code)"),
     ([Deframer], "frames(outputs) symbols(frames, *, idle)"),
     ([Chain, PskReceiver], "stages"),

@@ -23,14 +23,14 @@ def record(frame: bytes) -> bytes:
 @contextmanager
 def frames(output: Output) -> Iterator[Write]:
     """A frame is written once it is whole, so a run that is cut off leaves no part of one."""
-    from despread.models.cores.deframer.gathering import Gatherer
+    from despread.models.cores.deframer.gathering import FrameGatherer
 
     ends = output.stream.columns(Role.FRAME_END)
     if not ends:
         raise InputError(
             "KISS holds frames, which only a deframer gives; write these samples as .npy or .csv"
         )
-    columns, gatherer = [*output.stream.columns(Role.SAMPLE), *ends], Gatherer()
+    columns, gatherer = [*output.stream.columns(Role.SAMPLE), *ends], FrameGatherer()
 
     with writing(output.name) as file:
 

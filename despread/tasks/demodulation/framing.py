@@ -11,7 +11,7 @@ from despread.boards.flow.files import writing
 from despread.boards.flow.targets import Target
 from despread.captures.outputs import kiss
 from despread.models.cores.deframer import Deframer
-from despread.models.cores.deframer.gathering import Gatherer
+from despread.models.cores.deframer.gathering import FrameGatherer
 from despread.models.errors import InputError
 from despread.models.options import listed
 from despread.models.streams import Ints, Stream
@@ -64,7 +64,7 @@ class FrameFinder:
         self.log = FrameLog(path, stack)
         self._engines = [spec.engine() for spec in specs]
         self._benches = [stack.enter_context(Bench(spec, hardware)) for spec in specs if hardware]
-        self._gatherers = [Gatherer() for _ in specs]
+        self._gatherers = [FrameGatherer() for _ in specs]
         self._whole: list[deque[bytes]] = [deque() for _ in specs]  # frames that wait for their turn
         self._turns: deque[int] = deque()  # whose frame comes next, by the models; hardware gives it later
 
@@ -107,7 +107,7 @@ class BoardFrames:
         if framing is not None and str(framing).lower() != deframer.framing:
             raise InputError(f"the board was built with --framing {deframer.framing}; leave out --framing")
         self.log = FrameLog(path, stack)
-        self._gatherer = Gatherer()
+        self._gatherer = FrameGatherer()
 
     def add(self, rows: Ints) -> None:
         for frame in self._gatherer.add(rows):

@@ -2,25 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
-from amaranth import Array, Cat, Const, Mux, Signal, Value, signed
+from amaranth import Cat, Signal, Value
 
 from despread.hdl.arithmetic import delayed, register, saturated
 from despread.hdl.block import Block
+from despread.hdl.cores.code_search.mixer import SectorMixer
 from despread.hdl.enables import ClockEnable, ClockEnableTaps
 from despread.models.cores.code_search.latencies import (
     PAIR_LATENCY,
-    ROTATION_LATENCY,
     SUBCARRIER_LATENCY,
     WIPE_OFF_LATENCY,
 )
 from despread.models.cores.code_search.parameters import COSINE, LEVEL_SHIFT
-from despread.models.dsp.latencies import REGISTER
 
 _SECTOR_WIDTH = (len(COSINE) - 1).bit_length()
-_QUARTER = len(COSINE) // 4
-_SINE = (*COSINE[-_QUARTER:], *COSINE[:-_QUARTER])
 
 
 class PairSum(Block):
@@ -71,41 +68,14 @@ class WipeOff(Block):
     """`levels` is the sample times exp(-j·phase): I and then Q, each from 0 to 3. `sector` leads."""
 
     latency = WIPE_OFF_LATENCY
-    lead = REGISTER
+    lead = SectorMixer.lead
 
     def __init__(self, sample: Sequence[Value], sector: Value) -> None:
         super().__init__()
-        m, (i, q) = self.m, sample
-        m.submodules.i_cos = i_cos = TableProduct(i, COSINE, sector)
-        m.submodules.q_sin = q_sin = TableProduct(q, _SINE, sector)
-        m.submodules.q_cos = q_cos = TableProduct(q, COSINE, sector)
-        m.submodules.i_sin = minus_i_sin = TableProduct(i, [-each for each in _SINE], sector)
-        i_turned = register(m, i_cos.product + q_sin.product)
-        q_turned = register(m, q_cos.product + minus_i_sin.product)
+        m = self.m
+        m.submodules.mixer = mixer = SectorMixer(sample, sector)
+        i_turned, q_turned = mixer.turned
         i_level = register(m, saturated(i_turned.shift_right(LEVEL_SHIFT), 2))
         q_level = register(m, saturated(q_turned.shift_right(LEVEL_SHIFT), 2))
         # To invert the sign turns -2 .. 1 into 0 .. 3.
         self.levels = Cat(i_level[0], ~i_level[1], q_level[0], ~q_level[1])
-
-
-class TableProduct(Block):
-    """`product` is `x·table[sector]`. The sizes are 1, 3, 4 and 5, so it is x, 4x - x, 4x or 4x + x."""
-
-    latency = ROTATION_LATENCY
-    lead = WipeOff.lead
-
-    def __init__(self, x: Value, table: Sequence[int], sector: Value) -> None:
-        super().__init__()
-        m = self.m
-
-        def factor_is(test: Callable[[int], bool]) -> Value:
-            return Array(Const(test(factor)) for factor in table)[sector]
-
-        has_four = register(m, factor_is(lambda factor: abs(factor) >= 3))
-        plus_one = register(m, factor_is(lambda factor: abs(factor) in (1, 5)))
-        minus_one = register(m, factor_is(lambda factor: abs(factor) == 3))
-        fours = register(m, Mux(has_four, x, 0), x.shape())
-        ones = register(m, Mux(minus_one, -x, Mux(plus_one, x, 0)))
-        size = register(m, (fours << 2) + ones, signed(len(x) + 3))
-        negative = delayed(m, factor_is(lambda factor: factor < 0), self.lead + self.latency - REGISTER)
-        self.product = register(m, Mux(negative, -size, size), size.shape())

@@ -7,7 +7,7 @@ import numpy as np
 from despread.models.streams import Ints
 
 
-class Gatherer:
+class FrameGatherer:
     """It takes the transfers in batches of any size. `begun` is the frame that has not ended yet."""
 
     def __init__(self) -> None:

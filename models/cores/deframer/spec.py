@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from despread.models.cores.deframer import rules
 from despread.models.cores.deframer.engine import DeframerEngine
-from despread.models.cores.deframer.gathering import Gatherer
+from despread.models.cores.deframer.gathering import FrameGatherer
 from despread.models.cores.deframer.parameters import DeframerParameters
 from despread.models.cores.deframer.standards import FLAG_BITS, G3RUH_DELAYS
 from despread.models.cores.deframer.transmitter import symbols_of
@@ -46,7 +46,7 @@ class Deframer(DeframerParameters):
         rows = np.asarray(outputs)
         if rows.ndim != 2 or rows.shape[1] < 2 or not np.isin(rows[:, 1], (0, 1)).all():
             raise InputError("these are not a deframer's outputs; give what its model(symbols) returns")
-        return Gatherer().add(rows)
+        return FrameGatherer().add(rows)
 
     def symbols(self, frames: Iterable[bytes], *, idle: int = 32) -> NDArray[Any]:
         """What a transmitter sends for these frames, with `idle` bytes of preamble and of tail.

@@ -8,7 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from despread.models.cores.code_search.parameters import COSINE
-from despread.models.cores.tracker.gains import LOCK_SHIFT, LoopDesign, delay_bits
+from despread.models.cores.tracker.gains import (
+    CODE_LOCK_LEVEL,
+    LOCK_SHIFT,
+    PHASE_LOCK_LEVEL,
+    STRONG_LEVEL,
+    LoopDesign,
+    delay_bits,
+)
 from despread.models.cores.tracker.parameters import (
     CORDIC,
     CYCLE_WIDTH,
@@ -28,7 +35,7 @@ from despread.models.streams import Ints
 _COMMAND = ("command_code", "command_doppler", "command_delay", "command_run", "command_pull_in")
 _CORRELATOR = "correlating code frequency_now delay_now phase zone whole ended"
 _LOOPS = "frequency steered drift delay steadiness sharpness last_angle"
-_STATUS = "commanded running fresh pulls_in age code_lock phase_lock"
+_STATUS = "commanded running fresh pulls_in age code_lock phase_lock weak"
 _CHANNEL = np.dtype(
     [(name, np.int64) for name in (*_COMMAND, *f"{_CORRELATOR} {_LOOPS} {_STATUS}".split())]
     + [("sums", np.int64, 6), ("dump", np.int64, 6)]
@@ -102,8 +109,9 @@ def _plan(spec: TrackerParameters, loops: LoopDesign) -> Any:
         pull_in=loops.pull_in,
         settled=loops.settled,
         lock_shift=LOCK_SHIFT,
-        steady=loops.steady,
-        sharp=loops.sharp,
+        phase_lock_level=PHASE_LOCK_LEVEL,
+        code_lock_level=CODE_LOCK_LEVEL,
+        strong_level=STRONG_LEVEL,
     )
 
 

@@ -20,9 +20,10 @@ DRIFT_SCALE = 1 / 8  # of the code's drift, in chips for each step
 LOCK_SHIFT = 6  # the measures of lock forget in 2**LOCK_SHIFT periods
 SETTLING = 4  # a channel has settled after so many times its pull-in
 
-# The lock flags rise where the measures reach these, in a CORDIC's angle units, and fall below half of them.
-_STEADY = 128
-_SHARP = 32
+# Levels of those measures, in 4096ths of a turn. A lock flag rises at its level, and falls below half of it.
+PHASE_LOCK_LEVEL = 128  # a mean phase error of 34°, where noise gives 45°
+CODE_LOCK_LEVEL = 32
+STRONG_LEVEL = 320  # a mean phase error of 17°
 
 _DAMPING = math.sqrt(0.5)
 _LOOP_ERROR = 0.03  # the most by which a loop's gain is rounded
@@ -51,8 +52,6 @@ class LoopDesign:
     gains: LoopGains
     width: int
     pull_in: int
-    steady: int
-    sharp: int
 
     @property
     def settled(self) -> int:
@@ -97,7 +96,7 @@ def design(spec: TrackerParameters) -> LoopDesign:
     finest = max(gain[0][0] for gain in (gains.phase_integral, gains.code_integral))
     width = max(delay_bits(spec) + _DELAY_GUARD, finest + ERROR_WIDTH + _ERROR_GUARD, spec.doppler_width)
     kept = (tuple(digit for digit in gain if digit[0] < width - 1) for gain in gains)
-    return LoopDesign(LoopGains(*kept), width, pull_in, _STEADY, _SHARP)
+    return LoopDesign(LoopGains(*kept), width, pull_in)
 
 
 def _second_order(spec: TrackerParameters, bandwidth: float) -> tuple[float, float]:

@@ -168,8 +168,9 @@ def _filter(plan: Any, channel: Any, has_sums: bool, angles: Ints, gains: Ints) 
         frequency_error = _wrap(angle - channel.last_angle, plan.error_width) << plan.error_shift
         channel.last_angle = angle
         steady = (1 << plan.error_width - 2) - 1 - (~angle if angle < 0 else angle)
-        # Beyond 45° the error falls again, as such an angle may as well belong to the other data bit.
-        phase_error = angle if steady >= 0 else _wrap(~angle, plan.error_width - 1)
+        # In a weak lock, an angle near 90° may as well be the other data bit's, so the error falls again from
+        # 45°. That takes a quarter off the jitter, but would halve the pull on a signal that moves.
+        phase_error = _wrap(~angle, plan.error_width - 1) if channel.weak and steady < 0 else angle
         phase_error, code_error = phase_error << plan.error_shift, code_error << plan.error_shift
 
         young, settled = channel.age < plan.pull_in, channel.age == plan.settled
@@ -193,8 +194,9 @@ def _filter(plan: Any, channel: Any, has_sums: bool, angles: Ints, gains: Ints) 
         channel.sharpness += (sharp << plan.error_shift >> shift) - (channel.sharpness >> shift)
 
     steadiness, sharpness = channel.steadiness >> plan.error_shift, channel.sharpness >> plan.error_shift
-    channel.phase_lock = steadiness >= plan.steady >> channel.phase_lock
-    channel.code_lock = channel.phase_lock or sharpness >= plan.sharp >> channel.code_lock
+    channel.phase_lock = steadiness >= plan.phase_lock_level >> channel.phase_lock
+    channel.code_lock = channel.phase_lock or sharpness >= plan.code_lock_level >> channel.code_lock
+    channel.weak = channel.phase_lock and steadiness < plan.strong_level
 
     channel.steered = _wrap(channel.frequency + kick, plan.width)
     channel.delay += _times(channel.drift, gains[DRIFT]) + _times(channel.frequency, gains[AIDING])
@@ -209,10 +211,10 @@ def _detect(plan: Any, sums: Ints, angles: Ints) -> tuple[int, int, int]:
     prompt, phase = _polar(scaled[2], scaled[3], angles)
     late, _ = _polar(scaled[4], scaled[5], angles)
     sides, balance = _polar(early, late, angles)
-    _, sharpness = _polar(sides, prompt, angles)
+    _, sharpness = _polar(prompt, sides, angles)
     eighth = 1 << plan.error_width - 2  # of a turn
     width = plan.error_width
-    return _wrap(phase, width), _wrap(balance - eighth, width), _wrap(sharpness - eighth // 2, width)
+    return _wrap(phase, width), _wrap(balance - eighth, width), _wrap(~(sharpness - 3 * eighth // 2), width)
 
 
 @numba.njit(cache=True)

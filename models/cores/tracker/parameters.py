@@ -26,7 +26,7 @@ MAX_CHANNELS = 64
 
 REFERENCE_FRACTION = 32  # the bits of a chip in the reference code phase
 DELAY_FRACTION = 10  # and in a channel's delay against it
-PHASE_GUARD = 12  # the carrier's frequency has a step of under 2**-PHASE_GUARD turns in a code period
+FREQUENCY_STEPS = 256  # the carrier's frequency has so many steps in the phase loop's bandwidth, or more
 CYCLE_WIDTH = 4  # the whole turns that the carrier's phase counts
 TIME_WIDTH = 24
 
@@ -224,7 +224,7 @@ class TrackerParameters(Spec):
     @property
     def phase_width(self) -> int:
         """The bits of a turn in the carrier's phase."""
-        return math.ceil(math.log2(self.period)) + PHASE_GUARD
+        return math.ceil(math.log2(FREQUENCY_STEPS * self.sample_rate / self.settled("pll_bandwidth")))
 
     @property
     def doppler_step(self) -> float:

@@ -13,6 +13,8 @@ from typing import NamedTuple
 
 from despread.models.cores.tracker.gains import LOCK_SHIFT, Gain, LoopDesign
 
+WORD_BITS = 3  # they number the words of a channel
+
 _ONE: Gain = ((0, 1),)
 _MINUS_ONE: Gain = ((0, -1),)
 _FORGET: Gain = ((0, 1), (LOCK_SHIFT, -1))
@@ -84,7 +86,7 @@ Term = tuple[When, Operand, Gain]
 
 
 def equations(loops: LoopDesign) -> list[tuple[Result, list[Term]]]:
-    """Each result, as a sum of terms. A word that was stored above has its new value."""
+    """Each result, as a sum of terms. A stored word can be loaded again from the third clock on."""
     gains = loops.gains
     return [
         (Result.LATCHED_DELAY, [(When.ALWAYS, Operand.DELAY, _ONE)]),
@@ -122,8 +124,8 @@ def equations(loops: LoopDesign) -> list[tuple[Result, list[Term]]]:
                 (When.YOUNG, Operand.CODE_ERROR, gains.code_pull_in),
                 (When.SETTLING, Operand.CODE_ERROR, gains.code_settling),
                 # Back into the code's length.
-                (When.NEGATIVE, Operand.CODE_LENGTH, _ONE),
                 (When.ALWAYS, Operand.CODE_LENGTH, _MINUS_ONE),
+                (When.NEGATIVE, Operand.CODE_LENGTH, _ONE),
                 (When.NEGATIVE, Operand.CODE_LENGTH, _ONE),
             ],
         ),

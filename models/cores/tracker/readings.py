@@ -36,10 +36,12 @@ class Readings:
     @classmethod
     def of(cls, spec: TrackerParameters, rows: Ints) -> Readings:
         field = {each.name: rows[:, column] for column, each in enumerate(spec.output.fields)}
-        flags = {name: field[name] > 0 for name in ("has_sums", "latched", "code_lock", "phase_lock")}
         return cls(
             channel=field["channel"],
-            **flags,
+            has_sums=field["has_sums"] > 0,
+            latched=field["latched"] > 0,
+            code_lock=field["code_lock"] > 0,
+            phase_lock=field["phase_lock"] > 0,
             prompt=field["prompt_i"] + 1j * field["prompt_q"],
             snr_db=snr_db(field["phase_noise"]),
             doppler_hz=field["doppler"] * spec.doppler_step,

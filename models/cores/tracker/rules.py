@@ -27,9 +27,9 @@ def defaults(spec: TrackerParameters) -> dict[str, float]:
 def check(spec: TrackerParameters) -> None:
     if spec.chips < MIN_CHIPS:
         raise InputError(f"the code has {spec.chips} chips; use {MIN_CHIPS} or more, such as --code barker:7")
-    if spec.channels > spec.step:
+    if spec.turn < 2:
         raise InputError(
-            f"so short a code leaves no time for {spec.channels} channels; use --channels {spec.step}"
+            f"so short a code leaves no time for {spec.channels} channels; use --channels {spec.step // 2}"
         )
     if spec.boc and spec.early_late == 1:
         raise InputError("taps a chip apart would lie on the side peaks of --boc; use --early-late 0.25")
@@ -40,7 +40,10 @@ def check(spec: TrackerParameters) -> None:
     for name, (least, most) in _BANDWIDTHS.items():
         _check_range(name, spec.settled(name), least * spec.symbol_rate, most * spec.symbol_rate)
     _check_range("max_doppler", spec.settled("max_doppler"), 0, spec.sample_rate / 2)
-    _check_range("doppler", spec.doppler, -spec.settled("max_doppler"), spec.settled("max_doppler"))
+    if abs(spec.doppler) > spec.settled("max_doppler"):
+        wider = abs(spec.doppler) <= spec.sample_rate / 2
+        fix = f"--max-doppler {math.ceil(abs(spec.doppler))}" if wider else "--doppler 0"
+        raise InputError(f"--doppler lies beyond the largest Doppler shift; use {fix}")
     largest = spec.doppler_step * (1 << spec.doppler_width - 1)
     if aided_drift(spec, largest) > DRIFT_SCALE:
         raise InputError(
@@ -50,7 +53,7 @@ def check(spec: TrackerParameters) -> None:
 
 
 def _check_range(name: str, value: float, least: float, most: float) -> None:
-    if not least * (1 - math.copysign(1e-9, least)) <= value <= most * (1 + 1e-9):
+    if not least * (1 - 1e-9) <= value <= most * (1 + 1e-9):
         nearest = min(max(value, least), most)
         raise InputError(
             f"{flag(name)} must be {least:.10g} to {most:.10g} Hz at this code and rate; "

@@ -1,0 +1,16 @@
+import pytest
+
+LINK = "info tracker --code gold:7,3"
+
+
+@pytest.mark.advice("models/cores/tracker/*.py")
+def test_tracker(follow):
+    follow("info tracker --code barker:5", "--code barker:7")
+    follow("info tracker --code barker:7 --channels 12", "--channels 4")
+    follow(f"{LINK} --boc --early-late 1", "--early-late 0.25")
+    follow(f"{LINK} --code-phase 130.5", "--code-phase 3.5")
+    follow(f"{LINK} --pll-bandwidth 1kHz", "--pll-bandwidth 805.511811")
+    follow(f"{LINK} --dll-bandwidth 0", "--dll-bandwidth 0.805511811")
+    follow(f"{LINK} --max-doppler 3MHz", "--max-doppler 2046000")
+    follow(f"{LINK} --max-doppler 1kHz --doppler -2kHz", "--max-doppler 2000")
+    follow(f"{LINK} --carrier-frequency 1MHz", "--carrier-frequency none")

@@ -1,0 +1,76 @@
+"""The tracker's hardware on real signals: through pull-in to lock, with channels started and stopped."""
+
+import numpy as np
+import pytest
+
+from despread import Bench, Tracker, Traffic
+
+from support.spread import Spread, received
+
+FAST = {"code": "gold:5,0-2", "fll_bandwidth": 1300, "latch_periods": 7}  # it settles in 128 periods
+full = pytest.mark.full
+
+
+@pytest.mark.parametrize(
+    ("spec", "backend", "periods"),
+    [
+        (Tracker(**FAST, channels=3, width=2, carrier_frequency=3e9), "compiled", 300),
+        *(
+            pytest.param(*case, marks=full)
+            for case in [
+                (Tracker(**FAST, channels=3, width=8, boc=True, samples_per_chip=4.7), "compiled", 300),
+                (Tracker(**FAST, channels=3, width=1, early_late=1, fpga="ecp5"), "netlist", 170),
+                (Tracker(**FAST, channels=8, samples_per_chip=2, pll_bandwidth=3300), "compiled", 200),
+                (Tracker.preset("gps-l1ca", fpga="up5k"), "netlist", 12),
+                (Tracker.preset("gps-l1ca", fll_bandwidth=40, latch_periods=3), "compiled", 200),
+            ]
+        ),
+    ],
+    ids=lambda each: each if isinstance(each, str) else "",
+)
+def test_the_loops_equal_the_model(spec, backend, periods):
+    rate, last = spec.symbol_rate, spec.channels - 1
+    signals = [
+        Spread(0, 0.1 * rate, 0.1),
+        Spread(1, -3.3 * rate, 17.6, esn0_db=8),
+        Spread(2, 7 * rate, spec.chips - 0.1),
+    ]
+    rows = np.array_split(received(spec, signals, periods), 8)
+    outputs = []
+    with Bench(spec, backend, traffic=Traffic(0.1, 0.3, longest=60, seed=5)) as bench:
+        bench.control("channel", spec.start_row(1, 1, -3.303 * rate, 17.4, pull_in=False))
+        for part, command in zip(
+            rows,
+            [
+                spec.start_row(last, 2, 7.1 * rate, 0.1),
+                *[None] * 3,
+                spec.stop_row(1),
+                spec.start_row(0, 1, 0, 3),  # where there is no signal
+                spec.start_row(1, 0, 0.1 * rate, 0),
+                None,
+            ],
+            strict=True,
+        ):
+            outputs.append(bench.feed(part))
+            if command:
+                bench.control("channel", command)
+        bench.finish()
+    bench.check()
+    found = spec.readings(np.concatenate(outputs))
+    assert set(found.channel) == {0, 1, last}
+    assert periods < 100 or set(found.channel[found.phase_lock]) >= {1, last}
+
+
+@full
+@pytest.mark.parametrize("width", [1, 2, 8])
+def test_full_scale_and_runaway_loops_equal_the_model(width):
+    """A constant and a code of ones give the largest sums. The wrong code phases lie beyond the code."""
+    spec = Tracker(code="bits:111111111 bits:110100010", channels=2, width=width, dll_bandwidth=5000)
+    field = spec.input.fields[0]
+    with Bench(spec, "compiled") as bench:
+        for value in ([field.low] * 2, [field.high, field.low], [0, 0]):
+            bench.control("channel", [1, 1, -1, (1 << spec.delay_width) - 1, 1, 1])
+            bench.feed(np.tile(value, (int(400 * spec.period), 1)))
+        bench.finish()
+    bench.check()
+    assert bench.outputs > 2000

@@ -1,0 +1,221 @@
+"""The tracker's model against the definition of its sums, and its loops against the textbook's formulas."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from despread import Satellite, Tracker
+from despread.models.signals.sky import Sky, Transmission
+
+from support.spread import Spread, around, quantised, received
+
+LINK = {"code": "gold:6,0-3", "samples_per_chip": 3.3, "chip_rate": 63e3, "width": 5}  # 1000 symbols a second
+
+
+def track(spec, rows, *commands):
+    model = spec.start()
+    for command in commands:
+        model.control("channel", command)
+    return spec.readings(model.feed(rows))
+
+
+# The definition of the sums, as the core's page gives it.
+
+
+def local_signal(spec, code, doppler, delay, count):
+    """The prompt replica times the carrier at each sample, and the samples that end a code period."""
+    n = np.arange(count)
+    turns = (n - 2 * spec.step) * doppler / 2**spec.phase_width
+    sector = np.floor((np.floor(turns * 256) + n % 16 - 8) / 16)
+    points = np.array([5 + 1j, 4 + 3j, 3 + 4j, 1 + 5j])
+    carrier = points[sector.astype(int) % 4] * np.array([1, 1j, -1, -1j])[sector.astype(int) // 4 % 4]
+
+    triangle = 64 - abs(n % 256 - 128)
+    position = (n * spec.reference_step + triangle * spec.sweep_step) / 2**32 - delay / 1024
+    replica = spec.codes[code][np.floor(position).astype(int) % spec.chips]
+    replica = replica * np.where(spec.boc & (position % 1 >= 0.5), -1, 1)
+    early_period = np.floor((position + spec.early_late / 2) / spec.chips)
+    ends = np.flatnonzero(np.diff(early_period) > 0) + 1
+    return replica * carrier, ends[ends > 2 * spec.step]
+
+
+def levels(spec, rows):
+    values = {1: 2 * rows - 1, 2: 2 * rows + 1}.get(spec.width, rows)
+    return values[:, 0] + 1j * values[:, 1]
+
+
+@st.composite
+def trackers(draw):
+    boc = draw(st.booleans())
+    return Tracker(
+        code=draw(st.sampled_from(["barker:7", "hex:b4 hex:1d", "hex:1acffc1d", "gold:5,0-4", "gps:3-4"])),
+        width=draw(st.integers(1, 8)),
+        samples_per_chip=draw(st.sampled_from([2, 2.5, 4, 16]) | st.floats(2, 9)),
+        boc=boc,
+        early_late=draw(st.sampled_from([0.25, 0.5] if boc else [0.25, 0.5, 1])),
+        dither=draw(st.booleans()),
+        channels=2,
+    )
+
+
+@settings(max_examples=60)
+@given(trackers(), st.randoms(), st.booleans())
+def test_the_first_sums_are_the_definition(spec, random, worst):
+    """No loop has acted before them. The worst input is the corner that each sample's carrier points to."""
+    code, delay = random.randrange(len(spec.codes)), random.randrange(spec.chips * 1024)
+    doppler = random.randrange(-(1 << spec.doppler_width - 1), 1 << spec.doppler_width - 1)
+    count = int(5 * spec.period)
+    local, ends = local_signal(spec, code, doppler, delay, count)
+    rows, field = spec.input.random(np.random.default_rng(delay), count), spec.input.fields[0]
+    if worst:
+        rows = np.where(np.column_stack([local.real, local.imag]) > 0, field.low, field.high)
+
+    found = track(spec, rows, spec.stop_row(0), [1, code, doppler, delay, 1, 0])
+    first = found.prompt[found.has_sums][0]
+    assert first == (levels(spec, rows) * local.conj())[ends[0] + 1 : ends[1] + 1].sum()
+    assert abs(first.real) < 2 ** (spec.sum_width - 1)
+    assert set(found.channel) == {1}
+
+
+# The loops.
+
+
+@pytest.mark.parametrize("boc", [False, True])
+@pytest.mark.parametrize("offset", [-200, 200])
+def test_a_channel_pulls_in_and_gives_the_data(offset, boc):
+    spec = Tracker(**LINK | {"samples_per_chip": 4.3}, boc=boc)
+    signal = Spread(2, 7321, 62.95, esn0_db=14, ppm=50)
+    start = spec.start_row(0, 2, signal.doppler_hz + offset, signal.code_phase + offset / 1000)
+    found = track(spec, received(spec, [signal], 700), start)
+    assert not found.phase_lock[:5].any() and found.phase_lock[-300:].all() and found.code_lock[-300:].all()
+    assert abs(found.doppler_hz[-100:].mean() - signal.doppler_hz) < 1
+    error = around(found.code_phase_chips - signal.delay(spec, found.sample), spec.chips)
+    assert abs(error[-300:].mean()) < 0.02
+    bits, sent = np.sign(found.prompt[found.has_sums].real)[-300:], signal.bits(701)
+    assert abs(np.correlate(sent, bits)).max() == 300
+
+
+@pytest.mark.parametrize("bandwidth", [5, 20, 80])
+def test_the_phase_loop_has_the_bandwidth_that_was_asked_for(bandwidth):
+    spec = Tracker(
+        **LINK | {"code": "gold:5,0", "chip_rate": 31e3, "samples_per_chip": 8.3}, pll_bandwidth=bandwidth
+    )
+    signal = Spread(doppler_hz=3210, esn0_db=16)
+    found = track(
+        spec, received(spec, [signal], 30000 // bandwidth + 2000), spec.start_row(0, 0, 3210, 0, False)
+    )
+    error = around(found.carrier_turns - found.sample * 3210 / spec.sample_rate, 0.5)[1000:]
+    textbook = np.sqrt(bandwidth / 1000 / 10**1.6) / (2 * np.pi)
+    assert error.std() / textbook == pytest.approx(1.05, abs=0.15)
+
+
+@pytest.mark.parametrize("samples_per_chip", [2, 4])
+def test_the_code_phase_is_finer_than_a_sample_at_a_whole_ratio(samples_per_chip):
+    def worst_error(dither):
+        spec, errors = Tracker(**LINK | {"samples_per_chip": samples_per_chip}, dither=dither), []
+        for phase in (10.03, 10.1, 10.2):
+            rows = received(spec, [Spread(code_phase=phase, esn0_db=25)], 500)
+            found = track(spec, rows, spec.start_row(0, 0, 0, 10.1))
+            errors.append(abs(found.code_phase_chips[-200:].mean() - phase))
+        return max(errors)
+
+    assert worst_error(True) < 0.1 / samples_per_chip < worst_error(False)
+
+
+def test_a_carrier_at_zero_hertz_is_measured_more_finely_than_a_sector():
+    spec = Tracker(**LINK)
+    wave = Spread(esn0_db=30).wave(spec, int(500 * spec.period)) * np.exp(0.1j)
+    noise = np.random.default_rng(0).normal(size=2 * len(wave)).view(complex)
+    found = track(spec, quantised(spec, wave + noise))
+    assert abs(around(found.carrier_turns[-200:] * 360 - np.degrees(0.1), 180)).max() < 3
+
+
+@pytest.mark.parametrize("esn0_db", [4, 10, 16])
+def test_the_ratio_of_signal_to_noise_is_measured(esn0_db):
+    spec = Tracker(**LINK | {"samples_per_chip": 8.3})
+    rows = received(spec, [Spread(doppler_hz=2500, esn0_db=esn0_db)], 1000)
+    found = track(spec, rows, spec.start_row(0, 0, 2500, 0, False))
+    assert found.snr_db[-500:].mean() == pytest.approx(esn0_db - 0.7, abs=0.7)
+
+
+@pytest.mark.parametrize("absent", ["noise", "zeros", "another code"])
+def test_no_flag_is_set_without_the_signal(absent):
+    spec = Tracker(**LINK | {"code": "gold:7,0-1", "chip_rate": 127e3})
+    rows = received(spec, [Spread(1, esn0_db=6)] * (absent == "another code"), 2000) * (absent != "zeros")
+    found = track(spec, rows)
+    assert found.has_sums.sum() > 1900
+    assert not found.code_lock.any() and not found.phase_lock.any()
+
+
+def test_the_flags_fall_when_the_signal_ends():
+    spec = Tracker(**LINK)
+    found = track(spec, np.concatenate([received(spec, [Spread()], 300), received(spec, [], 400)]))
+    period = found.sample / spec.period
+    assert found.phase_lock[(period > 200) & (period < 300)].all()
+    assert not found.code_lock[period > 550].any()
+
+
+def test_channels_do_not_disturb_each_other_and_latch_at_one_instant():
+    alone, shared = (Tracker(**LINK, channels=count, latch_periods=10) for count in (1, 5))
+    signals = [Spread(code, 1000 * code - 1500, 15.5 * code) for code in range(4)]
+    rows = received(alone, signals, 120)
+    starts = [shared.start_row(at, at, each.doppler_hz, each.code_phase) for at, each in enumerate(signals)]
+    together = track(shared, rows, *starts)
+    single = track(alone, rows, [0, *starts[2][1:]])
+    assert np.array_equal(together.prompt[together.channel == 2][:100], single.prompt[:100])
+
+    instants = together.sample[together.latched].reshape(-1, 4)
+    assert len(instants) >= 11 and (instants == instants[:, :1]).all()
+    assert set(np.diff(instants[:, 0])) == {shared.datasheet()["latch_samples"]}
+
+
+def test_a_start_may_come_at_any_sample_and_a_stop_ends_the_rows():
+    """The code phase counts from the first sample after reset, whenever the command comes."""
+    spec, signal = Tracker(**LINK, channels=2), Spread(1, 900, 40.4)
+    rows, model = received(spec, [signal], 400), spec.start()
+    model.control("channel", spec.stop_row(0))
+    assert len(model.feed(rows[:12345])) == 0
+    model.control("channel", spec.start_row(1, 1, 900, 40.4))
+    assert spec.readings(model.feed(rows[12345:70000])).phase_lock[-1]
+    model.control("channel", spec.stop_row(1))
+    assert spec.readings(model.feed(rows[70000:])).sample.max(initial=0) <= 70000
+
+
+def test_a_setting_takes_units(cli):
+    spec = Tracker(**LINK)
+    np.save("in.npy", received(spec, [Spread(3, 1500, 20.25)], 200))
+    flags = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in LINK.items())
+    assert cli(f"sim tracker {flags} --input in.npy --set channel=0,3,1.5kHz,20.25chips --output out.csv").out
+    found = spec.readings(np.loadtxt("out.csv", np.int64, delimiter=",", skiprows=1))
+    assert found.phase_lock[-1] and found.code_phase_chips[-1] == pytest.approx(20.25, abs=0.05)
+
+
+# The GPS preset, on a sky behind a front end's filter.
+
+
+@pytest.mark.parametrize(
+    ("cn0", "acceleration", "seconds"),
+    [
+        (45, 0, 2.5),
+        pytest.param(40, 9.81, 10, marks=pytest.mark.full),
+        pytest.param(38, 0, 10, marks=pytest.mark.full),
+        pytest.param(32, 0, 10, marks=pytest.mark.full),
+    ],
+)
+def test_the_preset_holds_a_satellite_with_the_textbook_s_jitter(cn0, acceleration, seconds):
+    """The formulas are those of Kaplan and Hegarty, "Understanding GPS/GNSS", for thermal noise."""
+    spec = Tracker.preset("gps-l1ca")
+    sent = Transmission(Satellite(7, -150, 500.3, cn0), doppler_rate=acceleration / 0.1903)
+    sky, model = Sky([sent], spec.sample_rate, bandwidth=4e6), spec.start()
+    model.control("channel", spec.start_row(0, 6, -100, 500.5))
+    rows = np.concatenate([model.feed(quantised(spec, piece)) for piece in sky.pieces(1000 * seconds)])
+    found = spec.readings(rows[1500:])
+    assert found.phase_lock.all() and found.code_lock.all()
+
+    time, ratio = found.sample / spec.sample_rate, 10 ** (cn0 / 10)
+    phase = np.unwrap(found.carrier_turns - sent.carrier_cycles(time), period=1) * 2 * np.pi
+    assert phase.std() < 1.5 * np.sqrt(spec.pll_bandwidth / ratio * (1 + 500 / ratio))
+    code = around(found.code_phase_chips - sent.code_phase_chips(time) - time * spec.chip_rate, spec.chips)
+    textbook = np.sqrt(spec.dll_bandwidth / 2 / ratio * 0.5 * (1 + 2000 / ratio / 1.5))
+    assert np.sqrt(np.mean(code**2)) < 1.5 * textbook
