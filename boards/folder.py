@@ -48,6 +48,7 @@ class Build:
     self_test: SelfTest
     link_baud: int | None
     link_version: int = 1
+    counts_inputs: bool = False  # its live input transfers, and so takes settings among them
     replay: bool
     live: LiveInput | None
     sample_rate: float | None  # of each channel of the live input, as the PLL makes it

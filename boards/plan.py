@@ -75,6 +75,7 @@ class Plan:
     def identity(self) -> bytes:
         """A digest of all that the host relies on when it speaks to the bitstream."""
         facts = [protocol.VERSION, _definition(self.spec), self.replay, self.live and self.live.facts()]
+        facts += ["lean"] * self.lean
         return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).digest()[: protocol.IDENTITY_BYTES]
 
 

@@ -25,11 +25,6 @@ def check_recordable(build: Build) -> None:
         raise InputError(f"this build sends its outputs to pins; build without {flag} to record")
 
 
-def counts_inputs(spec: Spec, build: Build) -> bool:
-    """Whether the board counts its live input transfers, and so takes settings among them."""
-    return build.link_version >= 2 and bool(spec.ports.sides)
-
-
 def transfer_rate(spec: Spec, build: Build) -> float:
     """Input transfers a second."""
     assert build.sample_rate
@@ -55,10 +50,13 @@ def check_settings(spec: Spec, build: Build, entries: Sequence[Entry], *, runnin
 
 
 def _check_among_samples(spec: Spec, build: Build, entry: Entry) -> None:
-    if not counts_inputs(spec, build):
+    if not build.counts_inputs:
+        cause, where = "has no room to count its samples", " for a larger board"
+        if build.link_version < 2:
+            cause, where = "is from an earlier release", ""
         raise InputError(
-            "this bitstream is from an earlier release or a full chip, and takes settings only before its "
-            "first sample; build it again with --design, for a board with room, and load it"
+            f"this bitstream {cause}, and takes settings only before its first sample; "
+            f"build it again{where} with --design, and load it"
         )
     if len(entry.meaning.rows) > 1 and not entry.meaning.staged:
         can_stage = "double_buffer" in stages_of(spec)[entry.port.position].parameters

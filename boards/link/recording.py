@@ -282,7 +282,7 @@ class Recording:
         return self._counted_at + (entry.transfer - self._count) / self._rate + self._link.byte_seconds
 
     def _refresh(self) -> None:
-        if limits.counts_inputs(self._spec, self._build):
+        if self._build.counts_inputs:
             self._deliver(Op.SHIFT, b"\0")  # it reaches no stream, and leaves the count like any payload
         else:
             self._counted_at = self._link.port.now()

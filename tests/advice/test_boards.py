@@ -265,7 +265,8 @@ def test_running(follow, correlator, microphones, no_tools, monkeypatch):
 
 @pytest.mark.advice("boards/link/limits.py")
 def test_settings_of_a_live_input(follow, microphones):
-    build = load_build(microphones)[1]
+    lean = load_build(microphones)[1]
+    build = replace(lean, counts_inputs=True)
     spec = Cic(order=2, rate=128, width=1, channels=3, programmable=True)
     i2s = replace(build, live=replace(build.live, i2s_pins=("1",)))
 
@@ -274,7 +275,8 @@ def test_settings_of_a_live_input(follow, microphones):
 
     follow(check("rate=32@9"), "decimate at least 2.09 times as much", check("rate=67@9"))
     follow(check("rate=66"), "decimate at least", check(["rate=2", "rate=67"]))
-    follow(check("rate=100@9", replace(build, link_version=1)), "build it again", check("rate=100@9"))
+    follow(check("rate=100@9", replace(lean, link_version=1)), "build it again with", check("rate=100@9"))
+    follow(check("rate=100@9", lean), "for a larger board", check("rate=100@9"))
     follow(check("rate=64", i2s), "with this --rate", check("rate=64", i2s, spec.refit(rate=64)))
     narrow = replace(build, live=replace(build.live, out_pins=("1",) * 3))
     follow(check("rate=2", narrow), "decimate more", check("rate=64", narrow))

@@ -1,6 +1,7 @@
 """The parts of a board build that need no tools."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -129,6 +130,8 @@ def test_the_identity_follows_the_design_and_not_the_board():
     specs = [Comb(), Comb(depth=4), Chain(Comb(), Comb(width=6)), Chain(Comb(), Comb(width=6, depth=4))]
     assert len(set(map(identity, specs))) == 4
     assert identity(Comb()) == identity(Comb(), "icestick")
+    plan = make_plan(Comb(), BOARDS["icestick"])
+    assert replace(plan, lean=True).identity != plan.identity
 
 
 def test_the_generator_is_the_shift_register_and_stirs_every_bit_of_a_wide_input():

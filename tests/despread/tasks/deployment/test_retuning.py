@@ -154,7 +154,7 @@ def test_over_a_serial_port_the_places_are_exact_with_no_sample_known(cli, stere
 def test_a_folder_of_the_first_release_takes_settings_before_its_first_sample(cli, stereo):
     old = shutil.copytree(stereo, "old")
     facts = json.loads(Path(old, "build.json").read_text())
-    del facts["link_version"]
+    del facts["link_version"], facts["counts_inputs"]
     Path(old, "build.json").write_text(json.dumps(facts))
     np.save("pdm.npy", BITS[:1280])
     run = "run old --virtual --live --input pdm.npy --output y.npy --set rate=64"
@@ -215,6 +215,10 @@ def test_a_chip_with_no_room_for_the_count_still_takes_settings_first(cli, built
     folder = built(
         "cic --order 1 --rate 64 --width 1 --channels 2 --programmable --pdm-pins 78,79", "icestick"
     )
+    build = load_build(folder)[1]
+    assert (build.link_version, build.counts_inputs) == (2, False)
     np.save("x.npy", bits := BITS[:960])
+    late = cli("run --virtual --live --input x.npy --output y.npy --set rate=48@100", folder)
+    assert late.refused("no room to count")
     places = cli("run --virtual --live --input x.npy --output y.npy --set rate=48 --json", folder).json
     assert np.array_equal(np.load("y.npy"), modelled(folder, bits, ["48"], places["settings"]))
