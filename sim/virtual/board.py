@@ -51,7 +51,7 @@ class VirtualBoard:
             )
         self._load(circuit)
         if build.link_baud:
-            self._call("serial", *self._nets("rx"), *self._nets("tx"), round(_TICKS / build.link_baud))
+            self._call("serial", self._net("rx"), self._net("tx"), round(_TICKS / build.link_baud))
 
     def write(self, data: bytes) -> None:
         self._call("send", np.frombuffer(data, np.uint8), len(data))
@@ -100,7 +100,7 @@ class VirtualBoard:
             round(_TICKS / hz / 2) if hz else 0,
             np.array(pattern, np.uint32),
         )
-        self._call("play", *self._nets(clock), half, _ints(pins), len(pins), words, len(words))
+        self._call("play", self._net(clock), half, _ints(pins), len(pins), words, len(words))
 
     def record(self, role: str) -> None:
         """From now on, keep the other pins of `role` at each rising edge of its first."""
@@ -128,12 +128,22 @@ class VirtualBoard:
                 controls = source[port.clock], source[port.enable], port.writes
                 self._call("port", *controls, address, len(address), data, len(data))
         self._pins = {name: source[net] for name, net in circuit.pins.items()}
-        crystal = [(net, self.build.oscillator_mhz * 1e6) for net in self._nets("oscillator")]
+        hz = self.build.oscillator_mhz * 1e6
+        crystal = [(self._pins[port], hz) for port in self.build.ports["oscillator"]]
         for net, hz in [*crystal, *circuit.oscillators]:
             self._call("oscillator", net, round(_TICKS / hz))
 
     def _nets(self, role: str) -> list[int]:
-        return [self._pins[port] for port in self.build.ports.get(role, [])]
+        if not self.build.ports.get(role):
+            roles = ", ".join(name for name, ports in self.build.ports.items() if ports)
+            raise ValueError(f"this build has no {role!r} pins; it has {roles}")
+        return [self._pins[port] for port in self.build.ports[role]]
+
+    def _net(self, role: str) -> int:
+        net, *more = self._nets(role)
+        if more:
+            raise ValueError(f"{role!r} has {1 + len(more)} pins; name a role that has one")
+        return net
 
     def _drain(self, what: str) -> Bytes:
         parts = []

@@ -167,3 +167,16 @@ def test_a_recording_of_few_frames_ends_on_time_with_them_all(built, frames):
         wire.play("if_clock", "if_data", (spec.symbols(frames, idle=8) > 0).astype(np.uint8), 1e6)
         assert spec.frames(np.concatenate(list(recording))) == frames
         assert (board.inputs, board.overruns) == (1000, 0) and not board.recording
+
+
+@pytest.mark.parametrize(
+    ("clock", "data", "cause"),
+    [
+        ("adc_clock", "pdm_data", "no 'adc_clock' pins; it has .*pdm_clock"),
+        ("pdm_clock", "adc_data", "no 'adc_data' pins"),
+        ("pdm_data", "pdm_data", "'pdm_data' has 2 pins"),
+    ],
+)
+def test_the_virtual_board_plays_only_to_pins_that_it_has(microphones, clock, data, cause):
+    with closing(Wire(microphones)) as wire, pytest.raises(ValueError, match=cause):
+        wire.play_edges(clock, data, [0, 1], 1e6)
