@@ -25,13 +25,13 @@ from despread.boards.plan import Plan
 from despread.boards.platforms import BOARDS
 from despread.boards.rates import slower_core
 from despread.boards.retune import retune
+from despread.boards.room import LINK_CELLS, LINK_RAMS
 from despread.models.errors import BuildError, InputError
 
 MARGIN = 0.95  # a clock that is chosen for the user leaves this much of the routed limit to the PLL's jitter
 SEEDS = 3
 _WORTH_ANOTHER_SEED = 0.9
 _TRIAL_HZ = 100e6
-_LINK_CELLS, _LINK_RAMS = 450, 2
 _COUNTER_CELLS = 100  # about the most that settings among live samples cost
 # The UP5K's datasheet limits, which nextpnr does not apply.
 _CEILINGS_HZ = {"ICESTORM_SPRAM": 70e6, "ICESTORM_DSP": 1e6 * UP5K_DSP_MHZ}
@@ -310,11 +310,11 @@ def _explained(plan: Plan, log: str, *, timed_out: bool = False) -> Exception | 
         return None
     needs, fixes = fit.needs(log), []
     if plan.baud and not plan.live and not plan.replay and "logic_cells" in needs:
-        freed = {"logic_cells": _LINK_CELLS, "block_rams": _LINK_RAMS}
+        freed = {"logic_cells": LINK_CELLS, "block_rams": LINK_RAMS}
         rest = {kind: (used - freed.get(kind, 0), most) for kind, (used, most) in needs.items()}
         if all(used <= most for used, most in rest.values()):
             fixes.append(
-                f"--no-link, which frees {_LINK_RAMS} block RAMs and {_LINK_CELLS} logic cells or more"
+                f"--no-link, which frees {LINK_RAMS} block RAMs and {LINK_CELLS} logic cells or more"
             )
     if larger := fit.larger(needs):
         fixes.append(f"a larger board, such as {larger[1]}")

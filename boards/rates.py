@@ -15,7 +15,7 @@ from despread.boards.link import protocol, words
 from despread.boards.live import Converter, LiveInput, Microphones, SampledIf
 from despread.boards.live.bursts import Stall
 from despread.boards.platforms import Bridge
-from despread.hdl.ports.pins.formats import CONVERTER_CLOCKS_HZ, PDM_CLOCKS_HZ, WordFormat
+from despread.hdl.ports.pins.formats import CONVERTER_CLOCKS_HZ, PDM_CLOCKS_HZ
 from despread.models.errors import InputError
 from despread.models.settings.requests import stages_of
 from despread.models.spec import Spec
@@ -237,12 +237,11 @@ class RateLimits:
 
 def slower_core(spec: Spec, live: SampledIf | Converter, most_hz: float, link_hz: float) -> str:
     """What would let a core clock of `most_hz` keep up with these samples."""
-    if live.words:
+    if live.words and (
+        pins := live.wider_pins(spec, lambda wider: wider.least_clock_hz(spec, link_hz) <= most_hz)
+    ):
         peaks = _peaks_only(spec, lambda sparse: live.least_clock_hz(sparse, link_hz) <= most_hz)
-        for pins in range(live.words.pins + 1, WordFormat(pins=1).bits(spec) + 1):
-            wider = replace(live, out_pins=live.out_pins[:1] * (2 + pins))
-            if wider.least_clock_hz(spec, link_hz) <= most_hz:
-                return f"give --out-pins {pins} data pins{peaks and ', or '}{peaks}"
+        return f"{pins}{peaks and ', or '}{peaks}"
     slowest = live.clock_hz * most_hz / live.least_clock_hz(spec, link_hz)
     lower = f"--{live.kind}-clock {float(f'{0.95 * slowest / 1e6:.2g}'):g}M"
     if "lanes" not in spec.parameters:

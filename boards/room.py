@@ -4,20 +4,21 @@ from __future__ import annotations
 
 from contextlib import suppress
 
+from despread.boards.flow.fit import WORTH_PLACING
 from despread.models.chains.chain import Chain
 from despread.models.errors import InputError
 from despread.models.spec import Spec
 
+LINK_CELLS, LINK_RAMS = 450, 2
 _UP5K_CELLS = 5280
-_PLACEABLE = 0.88  # of the cells
-_SELF_TEST_CELLS, _LINK_CELLS = 400, 450
+_SELF_TEST_CELLS = 400
 _SPACINGS = (8, 16, 32, 64)
 _LARGER_BOARD = "ulx3s"
 
 
 def check_room(spec: Spec, device: str, *, link: bool) -> None:
     """Only the receivers come near a UP5K's size with their defaults, and state their `board_cells`."""
-    room = _PLACEABLE * _UP5K_CELLS - _SELF_TEST_CELLS - link * _LINK_CELLS
+    room = WORTH_PLACING * _UP5K_CELLS - _SELF_TEST_CELLS - link * LINK_CELLS
     if device != "up5k" or spec.board_cells <= room:
         return
     fixes = [f"--board {_LARGER_BOARD}"]

@@ -8,8 +8,9 @@ from despread.boards.flow.devices import RESOURCE_NAMES, RESOURCES
 
 Needs = dict[str, tuple[int, int]]  # used and available
 
-# Placing and routing begin to fail above about this share of the logic cells.
-_USABLE = 0.85
+# Shares of the logic cells. Placing and routing begin to fail above the first, so no advice leads there.
+# Only above the second is a design refused untried.
+_USABLE, WORTH_PLACING = 0.85, 0.88
 # The larger devices to advise, with their logic cells and block RAMs, and a board for each.
 _LARGER = {
     "hx8k": (7680, 32, "hx8k-breakout"),

@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 from despread.boards.clocks import Clock
 from despread.boards.link import protocol, words
 from despread.boards.live.source import Source
 from despread.hdl.ports.pins.crossing import DEPTH
-from despread.hdl.ports.pins.formats import WordFormat
 from despread.models.spec import Spec
 
 DEEPEST = 4096  # words of the FIFO
@@ -96,11 +94,9 @@ class Stall:
 
     def wider_pins(self) -> str:
         """The advice of enough output pins for this clock, if any are."""
-        live: Any = self.live
-        fewest = live.words.pins + 1 if live.words else 1
-        for pins in range(fewest, WordFormat(pins=1).bits(self.spec) + 1):
-            wider = replace(live, out_pins=("",) * (2 + pins))
+
+        def suffices(wider: Source) -> bool:
             keeps_up = HEADROOM * wider.busy_hz(self.spec) <= self.clock.hz
-            if keeps_up and replace(self, live=wider).is_harmless:
-                return f"give --out-pins {pins} data pin{'s' * (pins > 1)}"
-        return ""
+            return keeps_up and replace(self, live=wider).is_harmless
+
+        return self.live.wider_pins(self.spec, suffices)

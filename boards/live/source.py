@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import field, fields
-from typing import Any, ClassVar, TypeVar
+from collections.abc import Callable, Sequence
+from dataclasses import field, fields, replace
+from typing import Any, ClassVar, Self, TypeVar
 
 from despread.boards.clocks import Clock
 from despread.hdl.ports.pins.formats import WordFormat
@@ -88,6 +88,15 @@ class Source(ABC):
         """The core clocks of each word on the output pins."""
         assert self.words
         return self.words.period(spec, slowest.hz / self.transfer_rate(spec))
+
+    def wider_pins(self, spec: Spec, suffices: Callable[[Self], bool]) -> str:
+        """The advice of the fewest output pins, beyond those that it has, that suffice; or else nothing."""
+        own: Any = self
+        fewest = self.words.pins + 1 if self.words else 1
+        for pins in range(fewest, WordFormat(pins=1).bits(spec) + 1):
+            if suffices(replace(own, out_pins=("",) * (2 + pins))):
+                return f"give --out-pins {pins} data pin{'s' * (pins > 1)}"
+        return ""
 
     def output_transfers(self, spec: Spec) -> float:
         """Output transfers a second."""
