@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -63,6 +63,9 @@ class Outputs:
 class Engine(ABC):
     """A core's arithmetic, transfer by transfer, from reset. It keeps its state between calls."""
 
+    stages: Sequence[Engine] = ()  # those of a core that is made of others
+    saturated = 0  # its own values that did not fit --out-width
+
     @abstractmethod
     def feed(self, rows: Ints) -> Outputs:
         """Take one or more input transfers, as field values. `rows` is not to be changed or kept."""
@@ -75,6 +78,10 @@ class Engine(ABC):
     def withheld(self) -> str:
         """If an output that a user would expect by now waits for more input, a note that says so."""
         return ""
+
+    @property
+    def all_saturated(self) -> int:
+        return self.saturated + sum(stage.all_saturated for stage in self.stages)
 
     def warn_if_withholding(self) -> None:
         if self.withheld:
@@ -329,6 +336,10 @@ class Spec(ABC):
     @abstractmethod
     def engine(self) -> Engine:
         """The arithmetic behind the model, in its reset state."""
+
+    def saturation(self, engine: Engine) -> str:
+        """If the user's --shift has made this core's engine saturate, a note that says so."""
+        return ""
 
     def start(self) -> Model:
         """A model that takes a capture piece by piece."""

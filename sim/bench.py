@@ -87,6 +87,10 @@ class Bench:
     def withheld(self) -> str:
         return self._engine.withheld
 
+    @property
+    def saturation(self) -> str:
+        return self.spec.saturation(self._engine)
+
     def check(self) -> None:
         """Raise `MismatchError` if the hardware has differed from the model."""
         if self.first_mismatch:

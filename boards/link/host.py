@@ -20,7 +20,7 @@ from despread.models.checking import Mismatch, batch_size
 from despread.models.errors import InputError, MismatchError
 from despread.models.settings.requests import Settings
 from despread.models.settings.timetable import Timetable
-from despread.models.spec import Lanes, Outputs, Spec
+from despread.models.spec import Engine, Lanes, Outputs, Spec
 from despread.models.streams import Field, Ints
 
 _RESET_SECONDS = 1e-4
@@ -34,8 +34,11 @@ class Tally:
         self.spec = spec
         self.inputs = self.outputs = self.mismatches = 0
         self.first_mismatch: Mismatch | None = None
-        self.withheld = ""  # the model's note, after the latest input
+        self.withheld = self.saturation = ""  # the model's notes, after the latest input
         self._tagged = spec.ports.output.payload
+
+    def note(self, engine: Engine) -> None:
+        self.withheld, self.saturation = engine.withheld, self.spec.saturation(engine)
 
     def compare(self, expected: Ints, got: Ints) -> Ints:
         """Note the differences, and return the hardware's fields without their tags."""
@@ -100,7 +103,7 @@ class Connection(Tally):
     def predict(self, rows: Ints) -> Outputs:
         """The model's outputs for these further input transfers."""
         outputs = self._engine.feed(rows)
-        self.withheld = self._engine.withheld
+        self.note(self._engine)
         return outputs
 
     def reset(self) -> None:

@@ -129,7 +129,7 @@ def run_capture(
                 for rows in outputs:
                     file.write(rows)
                 connection.finish()
-    note_surprises(capture, tally.outputs, tally.withheld)
+    note_surprises(capture, tally.outputs, tally.withheld, tally.saturation)
     return _summary(tally, line, passed, capture.notes + file.notes, timetable.applied)
 
 

@@ -64,7 +64,7 @@ def simulate_capture(
             for rows in timetable.play(bench, inputs):
                 file.write(rows)
             file.write(bench.finish())
-        note_surprises(capture, bench.outputs, bench.withheld)
+        note_surprises(capture, bench.outputs, bench.withheld, bench.saturation)
     counts = bench.inputs, bench.outputs, bench.cycles, bench.mismatches
     return Summary(*counts, bench.first_mismatch, capture.notes + file.notes, timetable.applied)
 
@@ -88,10 +88,12 @@ def batches(
                 progress(rows.size / (capture.columns * capture.length))
 
 
-def note_surprises(capture: Capture, outputs: int, withheld: str) -> None:
-    """Note what the user of a core that gave this many outputs, and withheld one or none, may not expect."""
+def note_surprises(capture: Capture, outputs: int, withheld: str, saturation: str) -> None:
+    """Note what the user may not expect, given the count of outputs and the model's own notes."""
     if capture.if_hz is not None or capture.ppm:
         capture.note("the core gets the samples as recorded; --if and --ppm do not change them")
+    if saturation:
+        capture.note(saturation)
     if withheld:
         capture.note(withheld)
     elif not outputs:

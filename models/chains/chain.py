@@ -19,7 +19,7 @@ from despread.models.options import options_of
 from despread.models.options.draft import Draft
 from despread.models.options.frequencies import check_rate
 from despread.models.responses.response import MAX_RATE, LinearFilter, Response
-from despread.models.spec import MAX_SPACING, Spec
+from despread.models.spec import MAX_SPACING, Engine, Spec
 from despread.models.streams import Stream
 
 if TYPE_CHECKING:
@@ -161,6 +161,13 @@ class Chain(Composite):
 
     def datasheet(self) -> dict[str, Any]:
         return {"stages": [stage.info() for stage in self.stages], **self.figures()}
+
+    def saturation(self, engine: Engine) -> str:
+        """That of the first stage that has saturated, which may be the cause in those behind it."""
+        for position, (stage, own) in enumerate(zip(self.stages, engine.stages, strict=True)):
+            if note := stage.saturation(own):
+                return f"{stage_name(position, stage.name)}: {note}"
+        return ""
 
     def plot(self, figure: Figure, sample_rate: float | None = None) -> None:
         """The response of a chain of filters, and else each stage's own plot."""

@@ -145,18 +145,18 @@ def _identifier(stage: Spec) -> str:
 class _Stages(Engine):
     def __init__(self, spec: Composite) -> None:
         self._spec = spec
-        self._engines = [stage.engine() for stage in spec.stages]
+        self.stages = [stage.engine() for stage in spec.stages]
         self._outputs = [stage.output for stage in spec.stages]
         self._locks = [output.columns(Role.LOCK) for output in self._outputs]
 
     @property
     def withheld(self) -> str:
-        return next((engine.withheld for engine in self._engines if engine.withheld), "")
+        return next((engine.withheld for engine in self.stages if engine.withheld), "")
 
     def feed(self, rows: Ints) -> Outputs:
-        result = self._engines[0].feed(rows)
+        result = self.stages[0].feed(rows)
         flags: list[Ints] = []
-        for before, engine in enumerate(self._engines[1:]):
+        for before, engine in enumerate(self.stages[1:]):
             if not len(result.values):
                 return Outputs.none(self._spec.output)
             if locks := self._locks[before]:
@@ -177,4 +177,4 @@ class _Stages(Engine):
 
     def control(self, name: str, row: Ints) -> None:
         route = self._spec.routes[name]
-        self._engines[route.position].control(route.name, row)
+        self.stages[route.position].control(route.name, row)

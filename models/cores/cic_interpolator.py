@@ -259,7 +259,7 @@ class _Interpolator(Engine):
             series[0] += sums
             np.cumsum(series, axis=0, out=series)
             sums[:] = series[-1]
-        values = self._scaling.apply(series).reshape(-1, len(spec.output.fields))
+        values = self._scaling.apply(series, self).reshape(-1, len(spec.output.fields))
         needs, offsets = np.divmod(np.arange(len(values)), spec.interval)
         return Outputs(values, needs, offsets)
 

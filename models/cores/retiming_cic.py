@@ -310,7 +310,8 @@ class _Stepped(Engine):
             self._taken = self._waiting if count <= decision + symbol else spec.step
             self._waiting = spec.step
         self._index, self._due = self._index + count, int(instants[count]) - len(rows)
-        return Outputs(spec.narrowing.apply(self._sums.feed(rows)[:, instants[:count]].T), instants[:count])
+        sums = self._sums.feed(rows)[:, instants[:count]].T
+        return Outputs(spec.narrowing.apply(sums, self), instants[:count])
 
 
 class _Delayed(Engine):
@@ -327,4 +328,4 @@ class _Delayed(Engine):
         line = np.concatenate([self._past, self._sums.feed(rows)], axis=1)
         needs = np.arange(self._due, len(rows), self._spec.rate)
         self._past, self._due = line[:, -kept:], (self._due - len(rows)) % self._spec.rate
-        return Outputs(self._spec.narrowing.apply(line[:, kept + needs - self._delay].T), needs)
+        return Outputs(self._spec.narrowing.apply(line[:, kept + needs - self._delay].T, self), needs)

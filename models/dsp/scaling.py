@@ -9,7 +9,7 @@ import numpy as np
 
 from despread.models.options import option
 from despread.models.refusal import ConflictError
-from despread.models.spec import Spec
+from despread.models.spec import Engine, Spec
 from despread.models.streams import Ints
 
 Rounding = Literal["even", "truncate"]
@@ -57,13 +57,16 @@ class Scaling:
     def latency(self) -> int:
         return 2 * self.rounds + self.saturates
 
-    def apply(self, full: Ints) -> Ints:
+    def apply(self, full: Ints, engine: Engine | None = None) -> Ints:
+        """An `engine` counts the values that saturate."""
         result = full >> self.shift if self.shift else full
         if self.rounds:
             half = 1 << self.shift - 1
             result = result + (full & (2 * half - 1) > half - (result & 1))
         if self.saturates:
-            result = np.clip(result, -(1 << self.width - 1), (1 << self.width - 1) - 1)
+            exact, result = result, np.clip(result, -(1 << self.width - 1), (1 << self.width - 1) - 1)
+            if engine:
+                engine.saturated += int(np.count_nonzero(result != exact))
         return result
 
 
@@ -125,6 +128,13 @@ class Scaled(Spec):
     def shift_figure(self, scaling: Scaling) -> dict[str, int]:
         """For the datasheet: the --shift that is in force, from which a user can choose another."""
         return {} if self.out_width is None else {"shift": scaling.shift}
+
+    def saturation(self, engine: Engine) -> str:
+        # The default shift saturates only what rounds up past the top, which is no more than a rounding.
+        if self.shift is None or not (count := engine.all_saturated):
+            return ""
+        values = f"{count} value{'s' * (count > 1)}"
+        return f"{values} saturated with --shift {self.shift}; raise it, or --out-width"
 
     def scaling(self, full_width: int) -> Scaling:
         """What the options ask for, given the width of the exact result."""

@@ -48,7 +48,7 @@ class Playback(Recording):
         """The model's outputs for all the samples, by the settings so far."""
         ahead = copy.deepcopy(self._engine)
         outputs = self._with_outputs(ahead, len(self._rows))
-        self._tally.withheld = ahead.withheld
+        self._tally.note(ahead)
         return outputs
 
     def _with_outputs(self, engine: Engine, end: int) -> Ints:

@@ -116,7 +116,7 @@ class AllLagEngine(Engine):
         if spec.readout == "peak":
             return self._peaks(r.transpose(0, 3, 1, 2).reshape(len(r), -1, spec.parts))
         order = (0, 3, 1, 2) if spec.readout == "frame" else (0, 1, 3, 2)
-        return spec.narrowing.apply(r.transpose(order).reshape(-1, len(spec.output.fields)))
+        return spec.narrowing.apply(r.transpose(order).reshape(-1, len(spec.output.fields)), self)
 
     def _peaks(self, candidates: Ints) -> Ints:
         """The first of the greatest candidates, which come lag by lag and even before odd."""
@@ -124,7 +124,7 @@ class AllLagEngine(Engine):
         sizes = magnitude(candidates[..., 0], candidates[..., 1]) if spec.complex else abs(candidates[..., 0])
         best = sizes.argmax(axis=1)
         place, odd = np.divmod(best, len(spec.parities))
-        values = spec.narrowing.apply(candidates[np.arange(len(best)), best])
+        values = spec.narrowing.apply(candidates[np.arange(len(best)), best], self)
         thresholds = self._thresholds.beside(sizes[:, :: len(spec.parities)][:, spec.noise_places])
         flags = (sizes.max(axis=1) >= thresholds, odd)[: len(spec.parities)]
         return np.column_stack([self._lags[place], values, *flags])

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from math import lcm
 
 import numpy as np
 
 from despread.models.cores.cic.layout import Layout
 from despread.models.cores.cic.parameters import CicParameters
-from despread.models.cores.cic.tail import ParallelFir
+from despread.models.cores.cic.tail import ParallelFir, Round
 from despread.models.dsp.bank import polyphase
 from despread.models.spec import Engine, Outputs
 from despread.models.streams import Ints
@@ -115,9 +116,12 @@ def _step(layout: Layout, rate: int) -> int:
 class _Channel:
     """One channel's filter and tail, from an empty history."""
 
-    def __init__(self, spec: CicParameters, rate: int) -> None:
+    def __init__(self, spec: CicParameters, rate: int, engine: Engine) -> None:
         self._decimator = Decimator(spec.layout, rate)
-        self._tail = [stage.start(rate) for stage in spec.tail]
+        self._tail = [
+            partial(stage.scaling.apply, engine=engine) if isinstance(stage, Round) else stage.start(rate)
+            for stage in spec.tail
+        ]
         self._lanes, self._fields = spec.lanes, len(spec.output.fields)
         down = max((stage.down for stage in spec.tail if isinstance(stage, ParallelFir)), default=1)
         self._period = rate * down * spec.output.lanes // spec.lanes
@@ -141,7 +145,7 @@ class CicEngine(Engine):
 
     def __init__(self, spec: CicParameters) -> None:
         self._spec = spec
-        self._channels = [_Channel(spec, spec.rate) for _ in range(spec.channels)]
+        self._channels = [_Channel(spec, spec.rate, self) for _ in range(spec.channels)]
         self._next = 0
         self._asked: int | None = None
 
@@ -153,7 +157,7 @@ class CicEngine(Engine):
         if self._asked is not None and -self._next % count < len(rows):
             start = -self._next % count
             parts = self._deal(rows[:start], 0)
-            self._channels = [_Channel(self._spec, self._asked) for _ in range(count)]
+            self._channels = [_Channel(self._spec, self._asked, self) for _ in range(count)]
             self._asked = None
         if count == 1:
             return Outputs(*self._channels[0].feed(rows))

@@ -42,7 +42,7 @@ class _NarrowingEngine(Engine):
         self._scaling, self._channels, self._next_channel = scaling, channels, 0
 
     def feed(self, rows: Ints) -> Outputs:
-        values, needs = self._scaling.apply(rows.copy()), np.arange(len(rows))
+        values, needs = self._scaling.apply(rows.copy(), self), np.arange(len(rows))
         if self._channels == 1:
             return Outputs(values, needs)
         channel = (self._next_channel + needs) % self._channels

@@ -86,7 +86,7 @@ class FirEngine(Engine):
                 self._sums(series, half, first).astype(object) for half in divmod(taps, 1 << _HALF_TAP)
             )
             full = (high << _HALF_TAP) + low
-        return spec.narrowing.scaling.apply(full).astype(np.int64, copy=False)
+        return spec.narrowing.scaling.apply(full, self).astype(np.int64, copy=False)
 
     def _sums(self, series: NDArray[Any], reversed_taps: NDArray[Any], first: int) -> NDArray[Any]:
         """A row for each output of the groups that end at row `first` and at every block after it."""

@@ -48,7 +48,7 @@ class Agreements(Engine):
         elif spec.blanks_start:
             values = bipolar * armed
         else:
-            values = spec.narrowing.apply(bipolar if spec.bipolar else agreements)
+            values = spec.narrowing.apply(bipolar if spec.bipolar else agreements, self)
         self._seen += len(bits)
         return Outputs(values.reshape(len(rows), -1), np.arange(len(rows)))
 

@@ -63,7 +63,7 @@ class _FilterEngine(Engine):
         for shift in lower:
             y += self._convolve(x >> shift & (1 << self._piece) - 1) << shift
         values = y.transpose(2, 0, 1).reshape(len(rows), -1)
-        return Outputs(self._spec.scaling.apply(values), np.arange(len(rows)))
+        return Outputs(self._spec.scaling.apply(values, self), np.arange(len(rows)))
 
     def _convolve(self, x: Ints) -> Ints:
         """The outputs whose inputs all lie in x, by reference, part and time."""
