@@ -209,7 +209,7 @@ def spec_class(core: str) -> type[Spec]:
 
 def make_spec(core: str, values: Mapping[str, Any]) -> Spec:
     """A spec from a core's name and its options, with unknown and missing ones named."""
-    _check_names(core, values)
+    check_names(core, values)
     return spec_class(core)(**values)
 
 
@@ -217,11 +217,11 @@ def make_draft(core: str, values: Mapping[str, Any]) -> Draft:
     """The same for a later stage of a chain, which is not validated before it has its width."""
     from despread.models.options.draft import Draft
 
-    _check_names(core, values, later=("width",))
+    check_names(core, values, later=("width",))
     return Draft(spec_class(core), values)
 
 
-def _check_names(core: str, names: Iterable[str], later: Iterable[str] = ()) -> None:
+def check_names(core: str, names: Iterable[str], later: Iterable[str] = ()) -> None:
     from despread.models.options import REQUIRED, options_of
 
     known = {option.name: option for option in options_of(spec_class(core))}

@@ -12,19 +12,19 @@ import tomli_w
 
 from despread.boards.flow.files import write_text
 from despread.boards.flow.toml import read_toml
-from despread.catalogue import make_spec, spec_class
-from despread.models.chains.chain import Chain, check_stage_count
+from despread.catalogue import check_names, spec_class
+from despread.models.chains.chain import Chain, Judged, check_stage_count
 from despread.models.errors import InputError
 from despread.models.options import REQUIRED, options_of, setting
 from despread.models.spec import Spec
 
-# The formats differ in what an option that is left out means. In format 1 it has its `released` value.
+# In format 1, an option that is left out has its `released` value, and no receiver is `Judged`.
 FORMAT = 2
 
 
 def design_text(spec: Spec) -> str:
     """Every option as settled, and codes from files inline, so the text alone gives the same core again."""
-    return tomli_w.dumps({"format": FORMAT, **_table(spec)})
+    return tomli_w.dumps({"format": _format_for(spec), **_table(spec)})
 
 
 def save_design(spec: Spec, path: str | os.PathLike[str]) -> None:
@@ -100,8 +100,20 @@ def _to_free(spec: Spec, changes: Mapping[str, Any]) -> dict[str, Any]:
 
 def _explicit(spec: Spec) -> Spec:
     if isinstance(spec, Chain):
-        return Chain(*map(_explicit, spec.stages), **spec.parameters)
-    return spec if spec.asked == spec.parameters else spec.refit(**spec.parameters)
+        return Chain(*map(_explicit, spec.stages), **spec.parameters, exempt=spec.exempt)
+    return spec if spec.asked.items() >= spec.parameters.items() else spec.refit(**spec.parameters)
+
+
+def _format_for(spec: Spec) -> int:
+    """A receiver of format 1 stays in it if the present format would refuse it or change it."""
+    cores = (spec, *spec.stages) if isinstance(spec, Chain) else (spec,)
+    for core in (core for core in cores if isinstance(core, Judged) and core.exempt):
+        try:
+            if core.refit(exempt=False) != core:
+                return 1
+        except InputError:
+            return 1
+    return FORMAT
 
 
 def _table(spec: Spec) -> dict[str, Any]:
@@ -141,14 +153,15 @@ def _chain(table: dict[str, Any], folder: Path, version: int) -> Chain:
             raise InputError(f"stage {number}: {error}") from None
     if any(spec.free_running for spec in specs):  # as on the command line: the stages share one handshake
         values["free_running"] = True
-    return Chain(*specs, **values)
+    return Chain(*specs, **values, exempt=version == 1)
 
 
 def _core(table: Any, folder: Path, version: int, inherited: Container[str] = ()) -> Spec:
     """What the table leaves out has its default even in a chain, unless the chain's own is `inherited`."""
     if not isinstance(table, dict) or not isinstance(core := table.get("core"), str):
         raise InputError('it names no core; add a line such as `core = "cic"`')
-    options, values = options_of(spec_class(core)), _parameters(table)
+    core_class, values = spec_class(core), _parameters(table)
+    options = options_of(core_class)
     for name in (each.name for each in options if each.code):
         kind, _, path = str(values.get(name)).strip().partition(":")
         if kind.strip().lower() == "file" and path and not path.startswith("~"):
@@ -160,7 +173,10 @@ def _core(table: Any, folder: Path, version: int, inherited: Container[str] = ()
     }
     if version == 1:
         defaults |= {each.name: each.released for each in options if each.released is not None}
-    return make_spec(core, defaults | values)
+    check_names(core, defaults | values)
+    if version == 1 and issubclass(core_class, Judged):
+        values["exempt"] = True
+    return core_class(**defaults | values)
 
 
 def _parameters(table: dict[str, Any]) -> dict[str, Any]:

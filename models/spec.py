@@ -161,10 +161,7 @@ class Spec(ABC):
 
     @property
     def is_stored(self) -> bool:
-        """Whether every option was given, as by a design file. A chain may still give its spacing and chip.
-
-        Such a core is built as it stands, even if a request for it would be refused as unfit for its signal.
-        """
+        """Whether every option was given, as by a design file, but perhaps its spacing and its chip."""
         return self.asked.keys() >= self.parameters.keys() - {"input_spacing", "fpga"}
 
     def refit(self, **changes: Any) -> Self:

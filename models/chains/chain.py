@@ -53,8 +53,18 @@ class Fitted(Spec):
     symbols: Symbols = field(default=Symbols(), compare=False, repr=False)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Judged(Composite):
+    """A row that is refused if it could not recover a clean signal, unless it is `exempt`.
+
+    The first release took any, so what a design file of format 1 describes is built as it stands.
+    """
+
+    exempt: bool = field(default=False, compare=False, repr=False)
+
+
 @dataclass(frozen=True, init=False)
-class Chain(Composite):
+class Chain(Judged):
     """Cores in a row, such as `Chain(Ddc(...), Matched(...))`. It is a core like any other.
 
     A stage takes what it was not given from its surroundings: the width, lanes, channels and complexity of
@@ -74,6 +84,7 @@ class Chain(Composite):
         input_spacing: int | None = None,
         fpga: FpgaName | None = None,
         cores: tuple[Spec, ...] = (),
+        exempt: bool = False,
     ) -> None:
         given = (*cores, *stages)
         flat: list[Spec | Draft] = []
@@ -99,9 +110,11 @@ class Chain(Composite):
         if any(stage.spread for stage in fed[:prompt]):
             fed = self._fed(flat, prompt)
         self._settle("cores", _told_of_symbols(fed))
-        self._settle("_asked", {name: value for name, value in told.items() if value} | {"cores": self.cores})
+        self._settle("exempt", exempt)
+        asked = told | {"cores": self.cores, "exempt": exempt}
+        self._settle("_asked", {name: value for name, value in asked.items() if value})
         self.__post_init__()
-        if not all(stage.is_stored for stage in self.cores):
+        if not exempt:
             check_modem(self.cores)
             check_levels(self.cores)
 

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 from despread import (
     Agc,
@@ -80,20 +81,43 @@ def test_a_real_if_is_refused_on_its_image_and_received_beside_it(modulation, le
     assert link.error_rate(spec.model(link.samples(spec, 5000)), skip=1000) == 0
 
 
-def test_design_files_that_a_request_would_not_get_still_open(tmp_path):
+QPSK_FILE = 'core = "psk-receiver"\n[parameters]\nmodulation = "qpsk"\nroll_off = 0.15\n'
+CHAIN_FILE = (
+    'core = "chain"\n[[stages]]\ncore = "carrier"\n[stages.parameters]\nmodulation = "qpsk"\n'
+    '[[stages]]\ncore = "timing"\n[stages.parameters]\nsamples_per_symbol = 16\nwidth = 9\ncomplex = true\n'
+)
+
+
+def loaded(path, version, text):
+    path.write_text(f"format = {version}\n{text}")
+    return load_design(path)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [(f"{QPSK_FILE}frequency = 0.001", "mirror image"), (CHAIN_FILE, "put it behind stage 2")],
+    ids=["receiver", "chain"],
+)
+def test_only_format_1_opens_what_a_request_would_not_get(text, cause, tmp_path):
     path = tmp_path / "design.toml"
-    path.write_text(
-        'format = 1\ncore = "psk-receiver"\n[parameters]\n'
-        'modulation = "qpsk"\nroll_off = 0.15\nfrequency = 0.001\nfree_running = false\n'
-    )
-    assert load_design(path).refit(free_running=True).timing.acquisition_bandwidth == 0.1
-    path.write_text(
-        'format = 1\ncore = "chain"\n[parameters]\nfree_running = false\n'
-        '[[stages]]\ncore = "carrier"\n[stages.parameters]\nmodulation = "qpsk"\n'
-        '[[stages]]\ncore = "timing"\n[stages.parameters]\n'
-        "samples_per_symbol = 16\nwidth = 9\ncomplex = true\n"
-    )
-    assert load_design(path).refit(free_running=True).stages[1].detector == "gated"
+    with pytest.raises(InputError, match=cause):
+        loaded(path, 2, text)
+    spec = loaded(path, 1, text).refit(free_running=True)
+    save_design(spec, path)
+    assert load_design(path) == spec
+    spec.plot(Figure())
+
+
+def test_only_format_1_keeps_the_wide_timing_loop_and_is_kept_for_that(tmp_path):
+    path = tmp_path / "design.toml"
+    asked = PskReceiver(modulation="qpsk", roll_off=0.15)
+    assert loaded(path, 2, QPSK_FILE).timing == asked.timing
+    save_design(loaded(path, 1, QPSK_FILE), path)
+    assert load_design(path).timing.acquisition_bandwidth == 0.1 > asked.timing.acquisition_bandwidth
+    save_design(loaded(path, 1, 'core = "psk-receiver"'), path)
+    assert path.read_text().startswith("format = 2")
+    with pytest.raises(InputError, match="no option 'exempt'"):
+        loaded(path, 2, f"{QPSK_FILE}exempt = true")
 
 
 @pytest.mark.parametrize(("samples_per_symbol", "roll_off"), [(2, 0.05), (2.5, 0.07), (4, 0.05), (4, 0.1)])

@@ -150,9 +150,9 @@ class ReceiverDesign(ReceiverParameters):
 
     @property
     def calms_qpsk(self) -> bool:
-        """Whether the decimating loop's wide gear is narrowed. A design file that names none has it wide."""
+        """Whether the decimating loop's wide gear is narrowed. The first release had it wide."""
         small = self.modulation == "qpsk" and self.of_form("roll_off") < SMALL_ROLL_OFF
-        return small and not (self.interpolates or self.is_stored)
+        return small and not (self.interpolates or self.exempt)
 
     @property
     def _timing_spacing(self) -> int:

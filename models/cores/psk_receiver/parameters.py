@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from despread.models.chains.composite import Composite
+from despread.models.chains.chain import Judged
 from despread.models.cores.carrier.parameters import DEFAULTS as CARRIER_DEFAULTS
 from despread.models.cores.cic.parameters import MAX_RATE
 from despread.models.cores.timing.parameters import (
@@ -39,7 +39,7 @@ _SERIAL, _PIPELINED = CARRIER_DEFAULTS["serial"], CARRIER_DEFAULTS["pipelined"]
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReceiverParameters(Composite):
+class ReceiverParameters(Judged):
     """What the stages are designed from."""
 
     samples_per_symbol: float = option(

@@ -22,8 +22,7 @@ _LEAST_WITH_NARROW_SYMBOLS = 0.15  # QPSK's roll-off, where the symbols' roundin
 def faults(spec: ReceiverDesign) -> Iterator[Fault]:
     """Only the first is sure to be there to ask for: each rule relies on those before it."""
     yield from _rate_faults(spec)
-    # The first release took any signal in the decimating form, and its design files still open.
-    judges_signal = spec.interpolates or not spec.is_stored
+    judges_signal = spec.interpolates or not spec.exempt  # the first release had no such form
     if judges_signal and not spec.complex:
         yield from _image_faults(spec)
     if judges_signal and spec.modulation == "qpsk":

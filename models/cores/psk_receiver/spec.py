@@ -110,7 +110,7 @@ class PskReceiver(ReceiverDesign):
         return self.estimated_cells if self.interpolates else 0
 
     def plot(self, figure: Figure) -> None:
-        Chain(*map(replace, self.stages)).plot(figure)
+        Chain(*map(replace, self.stages), exempt=True).plot(figure)
 
 
 def _without_costs(sheet: dict[str, Any]) -> dict[str, Any]:
