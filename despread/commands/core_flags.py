@@ -99,7 +99,7 @@ def _chain(asked: _Asked, sample_rate: _Rate) -> Spec:
         with naming_stage(position, core):
             values = from_hertz(kind, given, rate)
             stages.append(make_draft(core, values) if stages else make_spec(core, values))
-    return Chain(*stages, free_running=any(values.get("free_running") for _, values in asked))
+    return Chain(*stages)
 
 
 def _less_decimation(asked: _Asked, sample_rate: _Rate, refusal: str) -> str:

@@ -80,7 +80,7 @@ class Chain(Judged):
     def __init__(
         self,
         *stages: Spec | Draft,
-        free_running: bool = False,
+        free_running: bool | None = None,
         input_spacing: int | None = None,
         fpga: FpgaName | None = None,
         cores: tuple[Spec, ...] = (),
@@ -94,7 +94,9 @@ class Chain(Judged):
             flat += stage.cores if isinstance(stage, Chain) else [stage]
         check_stage_count(len(flat))
 
-        # What a stage was told of the chip, or the first of its input, holds for the whole chain.
+        # What a stage was told of the handshake or the chip, or the first of its input, holds for them all.
+        if free_running is None:
+            free_running = any(stage.asked.get("free_running") for stage in given)
         told = {
             "free_running": free_running,
             "input_spacing": given[0].asked.get("input_spacing") if input_spacing is None else input_spacing,

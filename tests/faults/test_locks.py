@@ -77,7 +77,7 @@ def test_a_chain_is_the_same_from_flags_from_python_and_from_a_file(tmp_path):
     wanted = chain(QPSK_CHAIN)
     assert (wanted.stages[1].time_constant, wanted.stages[2].detector) == (4096, "full")
     assert Chain(ddc, agc, timing, carrier) == Chain(Chain(ddc, agc), Chain(timing), carrier) == wanted
-    assert Chain(ddc, agc.refit(free_running=True), timing, carrier) == wanted
+    assert Chain(ddc, agc.refit(free_running=True), timing, carrier, free_running=False) == wanted
 
     save_design(wanted, path := tmp_path / "d.toml")
     assert load_design(path) == wanted

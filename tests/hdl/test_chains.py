@@ -51,3 +51,11 @@ def test_a_side_transfer_that_is_a_clock_out_is_caught(monkeypatch, error):
     monkeypatch.setattr(chains, "SideDelay", lambda side, clocks: exact(side, clocks and clocks + error))
     with pytest.raises(MismatchError):
         test_side_transfers_land_on_the_model_s_sample("three stages", Traffic(gaps=0.3))
+
+
+def test_a_free_running_stage_makes_the_chain_so_unless_the_chain_is_told():
+    free = Chain(cic(4), cic(6), free_running=True)
+    assert Chain(cic(4), cic(6).refit(free_running=True)) == free
+    assert Chain(cic(4), Chain(cic(6), free_running=True)) == free
+    assert not Chain(cic(4).refit(free_running=True), cic(6), free_running=False).free_running
+    assert not free.refit(free_running=False).free_running
