@@ -18,7 +18,7 @@ from despread.models.fpga import FpgaName
 from despread.models.options import options_of
 from despread.models.options.draft import Draft
 from despread.models.options.frequencies import check_rate
-from despread.models.responses.response import MAX_RATE, LinearFilter, Response
+from despread.models.responses.response import MAX_RATE, LinearFilter, PlotsInHertz, Response
 from despread.models.spec import MAX_SPACING, Engine, Spec
 from despread.models.streams import Stream
 
@@ -202,7 +202,7 @@ class Chain(Judged):
 
 def plot_at(spec: Spec, figure: Figure, sample_rate: float | None) -> None:
     """Any core's plot, with the responses of filters in hertz if the input's sample rate is known."""
-    if isinstance(spec, Chain | LinearFilter):
+    if isinstance(spec, Chain | PlotsInHertz):
         if sample_rate is not None:
             check_rate(sample_rate)
         spec.plot(figure, sample_rate)

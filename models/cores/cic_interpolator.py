@@ -29,6 +29,8 @@ from despread.models.dsp.spectrum import amplitude_db
 from despread.models.dsp.sum_network import Span
 from despread.models.options import REQUIRED, option
 from despread.models.refusal import Changes, Fault, nearest, refuse_faults
+from despread.models.responses.frequency_axis import label_frequency
+from despread.models.responses.response import PlotsInHertz
 from despread.models.spec import Engine, Outputs
 from despread.models.streams import Ints, Stream, levels
 
@@ -37,7 +39,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, kw_only=True)
-class CicInterpolator(Scaled):
+class CicInterpolator(Scaled, PlotsInHertz):
     """A CIC interpolator: h convolved with the input, with R - 1 zeros after each sample."""
 
     name = "cic-interpolator"
@@ -222,16 +224,16 @@ class CicInterpolator(Scaled):
             "output_samples_per_clock": self.lanes,
         }
 
-    def plot(self, figure: Figure) -> None:
+    def plot(self, figure: Figure, sample_rate: float | None = None) -> None:
+        unit = sample_rate or 1
         axes, frequency = figure.subplots(), np.linspace(0, min(self.rate / 2, 8), 4096)
-        axes.plot(frequency, amplitude_db(self.shape.magnitude(frequency / self.rate)))
+        axes.plot(unit * frequency, amplitude_db(self.shape.magnitude(frequency / self.rate)))
         for image in range(1, int(frequency[-1]) + 1):
             label = "images of the band" if image == 1 else None
-            axes.axvspan(
-                image - self.passband, image + self.passband, color="C3", alpha=0.15, lw=0, label=label
-            )
-        axes.set(xlim=(0, frequency[-1]), ylim=(-40 - 20 * self.order, 10))
-        axes.set(xlabel="frequency over the input rate", ylabel="dB")
+            edges = unit * (image - self.passband), unit * (image + self.passband)
+            axes.axvspan(*edges, color="C3", alpha=0.15, lw=0, label=label)
+        axes.set(xlim=(0, unit * frequency[-1]), ylim=(-40 - 20 * self.order, 10), ylabel="dB")
+        label_frequency(axes, bool(sample_rate), "over the input rate")
         axes.set_title(f"{self.name}: order {self.order}, rate {self.rate}")
         axes.legend(loc="upper right")
 

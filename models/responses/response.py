@@ -181,17 +181,21 @@ class Response:
         return 1 + sum(section.curve.lobes / section.rate for section in self.sections)
 
 
-class LinearFilter(ABC):
+class PlotsInHertz(ABC):
+    """A core whose plot has a frequency axis."""
+
+    @abstractmethod
+    def plot(self, figure: Figure, sample_rate: float | None = None) -> None:
+        """Draw the response, in hertz if the input's sample rate is given."""
+
+
+class LinearFilter(PlotsInHertz):
     """A core that only shifts, filters and decimates. A chain of such cores has a response of its own."""
 
     @property
     @abstractmethod
     def response(self) -> Response:
         """That of its fixed-point taps and its shifts, with the settings that it has after reset."""
-
-    @abstractmethod
-    def plot(self, figure: Figure, sample_rate: float | None = None) -> None:
-        """Draw the response, in hertz if the input's sample rate is given."""
 
 
 def decibels(gain: ArrayLike) -> Floats:

@@ -42,7 +42,13 @@ def test_a_chain_of_filters_has_figures_of_its_own(cli):
 
 
 @pytest.mark.parametrize(
-    "core", ["cic --order 3 --rate 8", "ddc --order 3 --rate 8", "fir --coefficients 1,2,1"]
+    "core",
+    [
+        "cic --order 3 --rate 8",
+        "ddc --order 3 --rate 8",
+        "fir --coefficients 1,2,1",
+        "cic-interpolator --order 3 --rate 2",
+    ],
 )
 def test_a_filters_plot_is_in_hertz_at_a_sample_rate(cli, tmp_path, core):
     cli(f"info {core} --width 8 --sample-rate 1M --plot {tmp_path / 'response.svg'}")
