@@ -94,3 +94,19 @@ def test_every_core_is_public_and_has_one_flagship_form():
 
 def test_every_public_name_exists():
     assert all(getattr(despread, name) for name in despread.__all__)
+
+
+def test_cached_machine_code_reads_nothing_of_another_file():
+    """Numba compiles it again only when its own file changes."""
+    texts = {path: path.read_text("utf-8") for layer in LAYERS for path in (ROOT / layer).rglob("*.py")}
+    checked = 0
+    for path, text in ((path, text) for path, text in texts.items() if "cache=True" in text):
+        top = ast.parse(text).body
+        ours = (node for node in top if isinstance(node, ast.ImportFrom) and "despread" in node.module)
+        foreign = {alias.asname or alias.name for node in ours for alias in node.names}
+        for function in (node for node in top if isinstance(node, ast.FunctionDef)):
+            if any("njit" in ast.unparse(each) for each in function.decorator_list):
+                names = (node for line in function.body for node in ast.walk(line) if type(node) is ast.Name)
+                assert not foreign & {name.id for name in names}, (path, function.name)
+                checked += 1
+    assert checked > 10

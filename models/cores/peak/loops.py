@@ -8,7 +8,6 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from despread.models.cores.peak.tracking import BLOCK, DITHER_BITS, PATIENCE, STEP_SHIFT
 from despread.models.streams import Ints
 
 Flags = NDArray[np.bool_]
@@ -30,23 +29,32 @@ ZONE = _record("left recent strongest timer pending age open queued since")
 
 @numba.njit(cache=True)
 def track_noise(
-    looks: Ints, states: State, weights: Ints, full: int, lowest_dither: int, ceiling: int
+    looks: Ints,
+    states: State,
+    weights: Ints,
+    full: int,
+    lowest_dither: int,
+    ceiling: int,
+    block: int,
+    patience: int,
+    step_shift: int,
+    dither_bits: int,
 ) -> Ints:
     """The level beside each look. `weights` is by whether the score is hurried, and by the count."""
     state, levels = states[0], np.empty_like(looks)
-    dither_step = 1 << STEP_SHIFT - DITHER_BITS
+    dither_step = 1 << step_shift - dither_bits
     for n, look in enumerate(looks):
         levels[n] = level = state.level
         state.count += look > state.probe
-        state.looked = (state.looked + 1) % BLOCK
+        state.looked = (state.looked + 1) % block
         if state.looked:
             continue
         # Each line is a register, and reads those of the block before.
-        hurried = int(state.streak == PATIENCE - 1)
+        hurried = int(state.streak == patience - 1)
         state.level += state.change
-        state.change = state.rises * ((level >> STEP_SHIFT) + 1) - state.falls * (level >> STEP_SHIFT)
+        state.change = state.rises * ((level >> step_shift) + 1) - state.falls * (level >> step_shift)
         if state.rises or state.falls:
-            state.streak = min(state.streak + 1, PATIENCE - 1) if state.rises == state.rose else 0
+            state.streak = min(state.streak + 1, patience - 1) if state.rises == state.rose else 0
             state.rose = state.rises
         state.rises = state.score >= full and level < ceiling
         state.falls = state.score < -full
@@ -57,8 +65,8 @@ def track_noise(
         state.weight = weights[hurried, state.above]
         state.above, state.count = state.count, 0
         # The dither lets whole-numbered magnitudes tell a probe with a fraction.
-        state.probe = level - (state.dither * dither_step + dither_step // 2) >> STEP_SHIFT
-        state.dither = (state.dither + 1 - lowest_dither) % (1 << DITHER_BITS) + lowest_dither
+        state.probe = level - (state.dither * dither_step + dither_step // 2) >> step_shift
+        state.dither = (state.dither + 1 - lowest_dither) % (1 << dither_bits) + lowest_dither
     return levels
 
 

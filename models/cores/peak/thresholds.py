@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from despread.models.cores.peak.tracking import Tracking
+from despread.models.cores.peak.tracking import BLOCK, DITHER_BITS, PATIENCE, STEP_SHIFT, Tracking
 from despread.models.streams import Ints
 
 
@@ -27,5 +27,6 @@ class Thresholds:
         ceiling = 1 << tracking.level_width(self._width) - 1
         weights = np.array([tracking.weights(hurried) for hurried in (False, True)])
         rules = weights, 1 << tracking.score_bits, tracking.lowest_dither, ceiling
-        levels: Ints = self._track(looks.flatten(), self._state, *rules)[:: looks.shape[1]]
+        constants = BLOCK, PATIENCE, STEP_SHIFT, DITHER_BITS
+        levels: Ints = self._track(looks.flatten(), self._state, *rules, *constants)[:: looks.shape[1]]
         return (levels >> tracking.fraction_bits) + 1
