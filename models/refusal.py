@@ -81,6 +81,17 @@ def nearest(name: str, wanted: int, values: Iterable[int]) -> tuple[Changes, ...
     return tuple({name: value} for value in sorted(values, key=lambda value: abs(value - wanted))[:1])
 
 
+def of_loop(stage: str, found: Iterable[Fault]) -> Iterator[Fault]:
+    """The faults of a receiver's loop, with the fixes for which the receiver has flags."""
+    for fault in found:
+        fixes = tuple(
+            {name if name == "form" else f"{stage}_{name}": value for name, value in fix.items()}
+            for fix in fault.fixes
+            if fix.keys() <= {"bandwidth", "acquisition_bandwidth"} or fix == {"form": "decimating"}
+        )
+        yield Fault(fault.cause.replace("the loop", f"the {stage} loop"), fixes)
+
+
 def _plain(spec: Spec) -> Changes:
     """The last resort, where faults are many: every option that has a default goes back to it."""
     optional = (each for each in options_of(type(spec)) if each.default is not REQUIRED)

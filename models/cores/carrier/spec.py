@@ -19,7 +19,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -29,8 +28,8 @@ from despread.models.cores.carrier.delayed_gear import delayed_gears
 from despread.models.cores.carrier.formats import FREQUENCY_WIDTH, PROPORTIONAL_DELAY
 from despread.models.cores.carrier.parameters import DEFAULTS, CarrierParameters
 from despread.models.cores.carrier.rotator import Rotator
+from despread.models.dsp.forms import form_costs
 from despread.models.dsp.gear import Gear
-from despread.models.errors import InputError
 from despread.models.refusal import Fault, refuse_faults
 from despread.models.spec import Engine
 
@@ -77,21 +76,8 @@ class Carrier(CarrierParameters):
             "max_offset": self.offset_limit,
             "lock_average_symbols": 1 << self.lock_smoothing,
             "loop_delay_symbols": PROPORTIONAL_DELAY if self.pipelined else 1,
-            **self._costs(),
+            **form_costs(self, {form: {} for form in DEFAULTS}),
         }
-
-    def _costs(self) -> dict[str, Any]:
-        """Those of each form that takes these options."""
-        costs: dict[str, Any] = {}
-        for form in DEFAULTS:
-            with suppress(InputError):
-                core = self if form == self.form else self.refit(form=form)
-                costs[f"{form}_form"] = {
-                    "estimated_cells": round(core.estimated_cells, -1),
-                    "multipliers": core.multipliers,
-                    "interval": core.interval,
-                }
-        return costs
 
     def plot(self, figure: Figure) -> None:
         """Acquisition of a clean signal from reset."""

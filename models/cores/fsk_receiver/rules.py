@@ -9,7 +9,7 @@ from despread.models.cores.fsk_receiver.design import FskDesign
 from despread.models.cores.timing import Timing
 from despread.models.cores.timing.parameters import LEAST_DECIMATING
 from despread.models.options import flag
-from despread.models.refusal import Fault, unchecked
+from despread.models.refusal import Fault, of_loop, unchecked
 
 LEAST_SHIFT = 0.5  # between the tones, in symbol rates: that of minimum-shift keying
 LEAST_COMPLEX_WIDTH = 4
@@ -24,13 +24,7 @@ def faults(spec: FskDesign) -> Iterator[Fault]:
         yield Fault(cause, ({"width": LEAST_COMPLEX_WIDTH},))
     yield from _tone_faults(spec)
     yield from _rate_faults(spec)
-    for fault in unchecked(Timing, spec.timing_options).faults():
-        fixes = tuple(
-            {f"timing_{name}": value for name, value in fix.items()}
-            for fix in fault.fixes
-            if fix.keys() <= {"bandwidth", "acquisition_bandwidth"}
-        )
-        yield Fault(fault.cause.replace("the loop", "the timing loop"), fixes)
+    yield from of_loop("timing", unchecked(Timing, spec.timing_options).faults())
 
 
 def _tone_faults(spec: FskDesign) -> Iterator[Fault]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from despread.models.chains.reception import least_apart, least_qpsk_roll_off, meets_its_image
 from despread.models.cores.carrier import Carrier
@@ -14,7 +14,7 @@ from despread.models.cores.timing import Timing
 from despread.models.cores.timing.parameters import LEAST_DECIMATING, LEAST_DUAL, LEAST_INTERPOLATING
 from despread.models.cores.timing.rules import MAX_SAMPLES_PER_SYMBOL
 from despread.models.errors import InputError
-from despread.models.refusal import Changes, Fault, nearest, unchecked
+from despread.models.refusal import Changes, Fault, nearest, of_loop, unchecked
 
 _LEAST_WITH_NARROW_SYMBOLS = 0.15  # QPSK's roll-off, where the symbols' rounding adds to the jitter
 
@@ -38,20 +38,9 @@ def faults(spec: ReceiverDesign) -> Iterator[Fault]:
         yield Fault(cause, ({"roll_off": SMALL_ROLL_OFF},))
     # Where no bandwidth mends a fault, the detector has too little gain.
     softer = {"roll_off": SMALL_ROLL_OFF}
-    for fault in _of_stage("timing", timing.faults()):
+    for fault in of_loop("timing", timing.faults()):
         yield Fault(fault.cause, (*fault.fixes, softer) if roll_off < SMALL_ROLL_OFF else fault.fixes)
-    yield from _of_stage("carrier", carrier_faults(unchecked(Carrier, spec.carrier_options)))
-
-
-def _of_stage(stage: str, found: Iterable[Fault]) -> Iterator[Fault]:
-    """A loop's faults, with the fixes for which the receiver has flags."""
-    for fault in found:
-        fixes = tuple(
-            {name if name == "form" else f"{stage}_{name}": value for name, value in fix.items()}
-            for fix in fault.fixes
-            if fix.keys() <= {"bandwidth", "acquisition_bandwidth"} or fix == {"form": "decimating"}
-        )
-        yield Fault(fault.cause.replace("the loop", f"the {stage} loop"), fixes)
+    yield from of_loop("carrier", carrier_faults(unchecked(Carrier, spec.carrier_options)))
 
 
 def _rate_faults(spec: ReceiverDesign) -> Iterator[Fault]:

@@ -14,7 +14,6 @@ of `timing` and the pipelined `carrier`, and takes a sample in every clock.
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -26,8 +25,7 @@ from despread.models.cores.psk_receiver.parameters import DEFAULTS, ByForm
 from despread.models.cores.psk_receiver.rules import faults
 from despread.models.cores.psk_receiver.turning import TURN_PRODUCTS
 from despread.models.cores.psk_receiver.wired import Wired
-from despread.models.cores.timing.interpolating.costs import cost as timing_cost
-from despread.models.errors import InputError
+from despread.models.dsp.forms import form_costs, without_costs
 from despread.models.refusal import refuse_faults
 from despread.models.spec import Engine
 
@@ -75,32 +73,18 @@ class PskReceiver(ReceiverDesign):
         return {
             "symbol_level": self.timed_level * self.carrier.gain,
             "delay_samples": round(self.delay, 2),
-            **self._costs(),
-            **{stage.name: _without_costs(stage.datasheet()) for stage in self.stages},
+            **form_costs(self, {form: {} for form in (*ByForm._fields, "dual")}),
+            **{stage.name: without_costs(stage.datasheet()) for stage in self.stages},
         }
-
-    def _costs(self) -> dict[str, Any]:
-        """Those of each form that takes these options."""
-        costs: dict[str, Any] = {}
-        for form in (*ByForm._fields, "dual"):
-            with suppress(InputError):
-                core = self if form == self.form else self.refit(form=form)
-                costs[f"{form}_form"] = {
-                    "estimated_cells": round(core.estimated_cells, -1),
-                    "multipliers": core.multipliers,
-                    "interval": core.interval,
-                }
-        return costs
 
     @property
     def estimated_cells(self) -> int:
-        timing = timing_cost(self.timing.form_design, self.timing.interval)["estimated_cells"]
         turn = replace(self.carrier.rotator.product, dsp=self.turn_dsp)
         guard = _GUARD_CELLS + self.interpolates * TURN_PRODUCTS * turn.cells
         return int(
             self.ddc.estimated_cells
             + self.agc.estimated_cells
-            + timing
+            + self.timing.estimated_cells
             + self.carrier.estimated_cells
             + guard
         )
@@ -111,8 +95,3 @@ class PskReceiver(ReceiverDesign):
 
     def plot(self, figure: Figure) -> None:
         Chain(*map(replace, self.stages), exempt=True).plot(figure)
-
-
-def _without_costs(sheet: dict[str, Any]) -> dict[str, Any]:
-    """A stage's figures. Its form is the receiver's to choose."""
-    return {name: figure for name, figure in sheet.items() if not name.endswith("_form")}

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -11,10 +10,11 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from despread.models.cores.timing import datasheet
 from despread.models.cores.timing.design import Design
 from despread.models.cores.timing.interpolating import datasheet as interpolating_datasheet
+from despread.models.cores.timing.interpolating.costs import estimated_cells
 from despread.models.cores.timing.interpolating.design import InterpolatingDesign
 from despread.models.cores.timing.parameters import INTERPOLATING_DEFAULTS, TimingParameters
 from despread.models.cores.timing.rules import faults
-from despread.models.errors import InputError
+from despread.models.dsp.forms import form_costs
 from despread.models.refusal import Fault, refuse_faults
 from despread.models.spec import Spec
 
@@ -89,29 +89,26 @@ class Timing(TimingParameters):
         """The fewest symbols that can raise the lock flag."""
         return self.form_design.loop.detector.symbols_to_lock
 
+    @property
+    def estimated_cells(self) -> int:
+        return estimated_cells(self.form_design)
+
+    @property
+    def multipliers(self) -> int:
+        """Those of the loop."""
+        design = self.form_design
+        return 0 if isinstance(design, Design) else design.loop.multipliers
+
     def datasheet(self) -> dict[str, Any]:
         design = self.form_design
+        # The gated detector is the decimating form's stand-in for the full one.
+        full = {"detector": "full"} if self.detector == "gated" else {}
+        forms = {"decimating": {}, "interpolating": full, "dual": {}}
+        # The thesis's parts are only in one form.
+        costs = form_costs(self, forms if self.controller == "pi" and self.halfband == 3 else {})
         if isinstance(design, Design):
-            return datasheet.figures(design) | self._costs()
-        return interpolating_datasheet.figures(design) | self._costs()
-
-    def _costs(self) -> dict[str, Any]:
-        """Those of each form that takes these options. The thesis's parts are only in one."""
-        from despread.models.cores.timing.interpolating.costs import cost
-
-        costs: dict[str, Any] = {}
-        forms = ("decimating", "interpolating", "dual")
-        for form in forms if self.controller == "pi" and self.halfband == 3 else ():
-            # The gated detector is the decimating form's stand-in for the full one.
-            gated = form == "interpolating" and self.detector == "gated"
-            with suppress(InputError):
-                core = (
-                    self
-                    if form == self.form
-                    else self.refit(form=form, **({"detector": "full"} if gated else {}))
-                )
-                costs[f"{form}_form"] = cost(core.form_design, core.interval)
-        return costs
+            return datasheet.figures(design) | costs
+        return interpolating_datasheet.figures(design) | costs
 
     def plot(self, figure: Figure) -> None:
         datasheet.draw(self.form_design, figure)

@@ -1,11 +1,9 @@
-"""What each form of `timing` would cost, so that a user can choose between them.
+"""The logic cells of each form of `timing`.
 
 The counts of cells are fitted to a few placed designs, and leave out any `--ddc-rate`.
 """
 
 from __future__ import annotations
-
-from typing import Any
 
 from despread.models.cores.cic import Cic
 from despread.models.cores.fir import Fir
@@ -13,12 +11,10 @@ from despread.models.cores.timing.design import Design
 from despread.models.cores.timing.interpolating.design import InterpolatingDesign
 
 
-def cost(design: Design | InterpolatingDesign, interval: int) -> dict[str, Any]:
-    if isinstance(design, Design):
-        cells, multipliers = _decimating_cells(design), 0
-    else:
-        cells, multipliers = _interpolating_cells(design), design.loop.multipliers
-    return {"estimated_cells": round(cells, -1), "multipliers": multipliers, "interval": interval}
+def estimated_cells(design: Design | InterpolatingDesign) -> int:
+    return round(
+        _decimating_cells(design) if isinstance(design, Design) else _interpolating_cells(design), -1
+    )
 
 
 def _decimating_cells(design: Design) -> int:
