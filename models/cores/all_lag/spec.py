@@ -12,6 +12,7 @@ from despread.models.codes.correlation import periodic, processing_gain_db
 from despread.models.cores.all_lag.engine import AllLagEngine, correlate
 from despread.models.cores.all_lag.folding import units_to_fold
 from despread.models.cores.all_lag.parameters import AllLagParameters, bits_of_a_chip
+from despread.models.cores.peak.detection import check_noise
 from despread.models.cores.peak.options import FALSE_ALARM
 from despread.models.errors import InputError
 from despread.models.refusal import ConflictError, whole_advice
@@ -81,20 +82,13 @@ class AllLag(AllLagParameters):
             self._settle("false_alarm", None)  # no threshold follows from it
         if (self.false_alarm, self.noise_rms) != (None, None) and self.readout != "peak":
             raise ConflictError("--false-alarm and --noise-rms belong to the peak readout", readout="peak")
-        if None not in (self.threshold, self.false_alarm):
-            raise ConflictError("--threshold and --false-alarm each set the threshold", false_alarm=None)
-        if self.width == 1 and self.noise_rms not in (None, 1):
-            raise ConflictError("1-bit samples always have an rms of 1", noise_rms=None)
+        check_noise(self.width, self.threshold, self.false_alarm, self.noise_rms)
         self._validate_threshold(self.readout, self.threshold, self.full_width)
         if self.adaptive and self.lag_count < _FEWEST_TRACKED_LAGS:
             cause = f"--adaptive needs {_FEWEST_TRACKED_LAGS} lags, so that most of them hold only noise"
             raise ConflictError(cause, adaptive=False)
-        if (
-            self.false_alarm
-            and not self.adaptive
-            and (cause := self.detection.out_of_reach(self.false_alarm))
-        ):
-            raise ConflictError(f"{cause}, which only a longer code lowers", false_alarm=None)
+        if self.false_alarm and not self.adaptive:
+            self.detection.check_reach(self.false_alarm)
 
     def _validate_size(self) -> None:
         count = len(chips(self.code))

@@ -19,7 +19,7 @@ from despread.models.cores.network.polarity import Polarity
 from despread.models.cores.network.readout import RangingOptions
 from despread.models.cores.network.schedule import NetworkSchedule
 from despread.models.cores.peak import MAX_WINDOW, Peak
-from despread.models.cores.peak.detection import Detection, assumed_noise
+from despread.models.cores.peak.detection import Detection, assumed_noise, check_noise
 from despread.models.cores.peak.options import FALSE_ALARM
 from despread.models.cores.peak.tracking import Tracking
 from despread.models.cores.peak.zone import DB_PER_SHIFT, Clutter, Zone, floor_shift_for
@@ -130,10 +130,7 @@ class Correlator(Composite, RangingOptions):
         if self.readout == "full" and (self.window, self.threshold) != (None, None):
             raise ConflictError("--window and --threshold belong to the peak readout", readout="peak")
         self._validate_ranging(self.readout, self.length // self.samples_per_chip)
-        if None not in (self.threshold, self.false_alarm):
-            raise ConflictError("--threshold and --false-alarm each set the threshold", false_alarm=None)
-        if self.width == 1 and self.noise_rms not in (None, 1):
-            raise ConflictError("1-bit samples always have an rms of 1", noise_rms=None)
+        check_noise(self.width, self.threshold, self.false_alarm, self.noise_rms)
         if self.length > MAX_SAMPLES:
             most = MAX_SAMPLES * self.samples_per_chip // self.length
             cause = f"the code lasts {self.length} samples, of at most {MAX_SAMPLES}"
@@ -142,12 +139,8 @@ class Correlator(Composite, RangingOptions):
             most = self.width - (self.full_width - MAX_WIDTH)
             raise ConflictError(f"the sums need {self.full_width} bits, of at most {MAX_WIDTH}", width=most)
         self._validate_threshold(self.readout, self.threshold, self.narrowing.width)
-        if (
-            self.false_alarm
-            and not self.adaptive
-            and (cause := self._detection.out_of_reach(self.false_alarm))
-        ):
-            raise ConflictError(f"{cause}, which only a longer code lowers", false_alarm=None)
+        if self.false_alarm and not self.adaptive:
+            self._detection.check_reach(self.false_alarm)
         if self._threshold > (most := max(1, self._detection.ceiling)):
             raise ConflictError(
                 f"--threshold {self.threshold} is beyond this core's magnitudes", threshold=most

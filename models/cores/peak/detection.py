@@ -10,12 +10,22 @@ import numpy as np
 from despread.models.cores.peak.measures import magnitude
 from despread.models.cores.peak.tracking import chance_of, sigmas_for
 from despread.models.dsp.scaling import Scaling
+from despread.models.refusal import ConflictError
 from despread.models.streams import Ints
 
 
 def assumed_noise(width: int, noise_rms: float | None) -> float:
     """The RMS of the input's noise: as given, or else a quarter of full scale."""
     return 1.0 if width == 1 else noise_rms or 2.0 ** (width - 3)
+
+
+def check_noise(
+    width: int, threshold: int | None, false_alarm: float | None, noise_rms: float | None
+) -> None:
+    if None not in (threshold, false_alarm):
+        raise ConflictError("--threshold and --false-alarm each set the threshold", false_alarm=None)
+    if width == 1 and noise_rms not in (None, 1):
+        raise ConflictError("1-bit samples always have an rms of 1", noise_rms=None)
 
 
 @dataclass(frozen=True)
@@ -42,6 +52,10 @@ class Detection:
             return ""
         rate = self.false_alarm(self.peak)
         return f"even the code's full-scale peak of {self.peak} has a false-alarm rate of {rate:.3g}"
+
+    def check_reach(self, false_alarm: float) -> None:
+        if cause := self.out_of_reach(false_alarm):
+            raise ConflictError(f"{cause}, which only a longer code lowers", false_alarm=None)
 
     @property
     def peak(self) -> int:
