@@ -72,8 +72,11 @@ class SidePort(Port):
 
     @classmethod
     def of(cls, name: str, stream: Stream, position: int = 0, own_name: str = "") -> SidePort:
-        """The port of a side stream, all of whose fields are settings."""
-        settings = replace(stream, fields=tuple(replace(each, role=Role.SETTING) for each in stream.fields))
+        """The port of a side stream, whose fields are settings unless they have a role of their own."""
+        fields = (
+            replace(each, role=Role.SETTING) if each.role is Role.SAMPLE else each for each in stream.fields
+        )
+        settings = replace(stream, fields=tuple(fields))
         return cls(name, f"s_axis_{name}", Direction.IN, settings, position, own_name or name)
 
     @property
@@ -104,7 +107,7 @@ class Ports:
     @property
     def triggers(self) -> tuple[SidePort, ...]:
         """The side streams that start a ping. A core that has one does nothing without it."""
-        return tuple(port for port in self.sides if port.own_name == "trigger")
+        return tuple(port for port in self.sides if port.stream.with_role(Role.TRIGGER))
 
     @property
     def inputs(self) -> tuple[Port, ...]:

@@ -27,6 +27,8 @@ class Role(Enum):
     LOCK = "lock"  # a status flag that goes on beside the samples, to the end of a chain
     FRAME_END = "frame end"  # high with the last byte of a frame: `tlast`, where files and models keep it
     SETTING = "setting"  # a value on a side stream
+    RATE = "rate"  # a setting that changes the rate of the outputs
+    TRIGGER = "trigger"  # a transfer on a side stream that starts a ping
     TAG = "tag"  # a transfer's channel, or the end of a frame
 
 
@@ -54,6 +56,7 @@ class Field:
 
 
 LOCK = Field("lock", 1, signed=False, role=Role.LOCK)
+TRIGGER = Field("trigger", 1, signed=False, role=Role.TRIGGER)
 
 
 @dataclass(frozen=True)

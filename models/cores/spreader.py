@@ -26,7 +26,7 @@ from despread.models.errors import InputError
 from despread.models.options import REQUIRED, option
 from despread.models.refusal import ConflictError
 from despread.models.spec import Engine, Outputs, Spec
-from despread.models.streams import Field, Ints, Role, Stream, levels
+from despread.models.streams import TRIGGER, Field, Ints, Role, Stream, levels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -180,7 +180,7 @@ class Spreader(Spec):
 
     @property
     def controls(self) -> Mapping[str, Stream]:
-        return {"trigger": Stream.of("trigger", 1)} if self.triggered else {}
+        return {"trigger": Stream((TRIGGER,))} if self.triggered else {}
 
     @property
     def wave_latency(self) -> int:

@@ -77,7 +77,8 @@ def ports_of(spec: Spec, request: Request) -> list[SidePort]:
     with naming(request.words):
         if not meant:
             _name_the_switch(spec, request.name)
-        return meant if meant and request.name == "trigger" else [spec.ports.side(request.name)]
+        triggers = meant and all(port in spec.ports.triggers for port in meant)
+        return meant if triggers else [spec.ports.side(request.name)]
 
 
 def _name_the_switch(spec: Spec, name: str) -> None:

@@ -23,7 +23,7 @@ def test_the_table_lists_every_stream():
         ("rate", "s_axis_rate", Direction.IN),
         ("o", "m_axis", Direction.OUT),
     ]
-    assert roles(SECOND.ports.side("rate").stream) == {"rate": "setting"}
+    assert roles(SECOND.ports.side("rate").stream) == {"rate": "rate"}
 
 
 def test_only_an_output_has_tags():

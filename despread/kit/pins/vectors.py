@@ -19,7 +19,7 @@ from despread.hdl.ports.pins.formats import I2S_SLOT, ConverterFormat
 from despread.kit.vectors import MAX_CLOCKS, stimulus
 from despread.models.settings.registers import Bus, register_map
 from despread.models.spec import Outputs, Spec
-from despread.models.streams import Ints, Stream
+from despread.models.streams import Ints, Role, Stream
 
 _LEAST_OUTPUTS = 4  # for each channel, however many clocks they take
 
@@ -70,9 +70,8 @@ def pin_vectors(spec: Spec, logic: PinLogic, bus: Bus | None) -> PinVectors:
         inputs = Words(spec.input.width, _tdata(spec.input, rows))
 
     # The pins' rates were checked for the core's own rate, so that one setting is left as it is.
-    settings = {
-        side: side.stream.random(rng, 1) for side in spec.ports.sides if not side.name.endswith("rate")
-    }
+    free = (side for side in spec.ports.sides if not side.stream.with_role(Role.RATE))
+    settings = {side: side.stream.random(rng, 1) for side in free}
     steered = spec.engine()
     sides, writes = {}, []
     for side, row in settings.items():

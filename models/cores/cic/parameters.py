@@ -34,7 +34,7 @@ from despread.models.dsp.sum_network import Span
 from despread.models.options import REQUIRED, option
 from despread.models.refusal import unchecked
 from despread.models.settings.value import Meaning, Value
-from despread.models.streams import Stream
+from despread.models.streams import Field, Role, Stream
 
 Architecture = Literal["auto", "recursive", "polyphase"]
 Form = Literal["auto", "serial", "parallel"]
@@ -319,7 +319,7 @@ class CicParameters(Scaled):
 
     @property
     def controls(self) -> Mapping[str, Stream]:
-        rate = Stream.of("rate", self.rate.bit_length(), signed=False)
+        rate = Stream((Field("rate", self.rate.bit_length(), signed=False, role=Role.RATE),))
         return {"rate": rate} if self.programmable else {}
 
     def meaning(self, name: str, value: Value) -> Meaning:

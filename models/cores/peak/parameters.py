@@ -19,7 +19,7 @@ from despread.models.dsp.latencies import (
     tree_depth,
 )
 from despread.models.spec import Spec
-from despread.models.streams import Field, Stream
+from despread.models.streams import TRIGGER, Field, Stream
 
 MAX_WINDOW = 1 << 24
 
@@ -95,7 +95,7 @@ class PeakParameters(Spec):
 
     @property
     def controls(self) -> Mapping[str, Stream]:
-        trigger = {"trigger": Stream.of("trigger", 1)} if self.triggered else {}
+        trigger = {"trigger": Stream((TRIGGER,))} if self.triggered else {}
         return trigger | ({"threshold": threshold_stream(self.magnitude_width)} if self.programmable else {})
 
     @property
