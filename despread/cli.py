@@ -123,7 +123,7 @@ def _run(words: list[str]) -> int:
     command = importlib.import_module(f"despread.commands.{name}")
     parser = Parser(f"despread {name}", command.ABOUT, command.EXAMPLE)
     command.configure(parser)
-    words = _join_values(words[1:])
+    words = _join_units(words[1:])
     takes_core = parser.get_default("takes_core")
     if {"-h", "--help"} & set(words):
         from despread.commands.core_help import help_text
@@ -140,13 +140,11 @@ def _run(words: list[str]) -> int:
         return int(command.run(args))
 
 
-def _join_values(words: list[str]) -> list[str]:
-    """`40 kHz` as one word; and `--weights -1,1` too, as argparse would take the value for an option."""
+def _join_units(words: list[str]) -> list[str]:
+    """`40 kHz` as one word."""
     joined: list[str] = []
     for word in words:
-        if re.match(r"-\.?\d", word) and joined and re.fullmatch(r"--[\w-]+", joined[-1]):
-            joined[-1] += f"={word}"
-        elif re.fullmatch(rf"{units.UNIT}(?:[@,:].*)?", word) and joined and re.search(r"\d\.?$", joined[-1]):
+        if re.fullmatch(rf"{units.UNIT}(?:[@,:].*)?", word) and joined and re.search(r"\d\.?$", joined[-1]):
             joined[-1] += word
         else:
             joined.append(word)
