@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from despread.models.cores.timing.detector import Kind
 from despread.models.cores.timing.pulse import Pulse
@@ -20,6 +20,9 @@ from despread.models.streams import Floats
 
 _TRIAL = 4096
 _FREQUENCIES = np.geomspace(1e-7, 0.5, 2048)
+_WIDTHS = np.convolve(np.diff(_FREQUENCIES), [0.5, 0.5])  # of the trapezoidal rule
+
+_Path = NDArray[np.complex128]
 
 
 @dataclass(frozen=True)
@@ -34,11 +37,7 @@ class Dynamics:
     @cached_property
     def gain(self) -> float:
         """The slope of the S-curve at zero, for clean PSK. It is over the level, so amplitude drops out."""
-        k, nudge = np.arange(-40, 41), 1e-3
-        now, mid = self._pulse(k + nudge), self._pulse(k + nudge - 0.5) - self._pulse(k + nudge + 0.5)
-        if self.detector != "full":
-            return float(mid[k == 0][0] / 2 / now[k == 0][0] / nudge)
-        return float(mid @ now / 2 / (now @ now) / nudge)
+        return _slope(self.pulse, self.taps, self.detector)
 
     def s_curve(self, offsets: Floats) -> Floats:
         """The detector's mean output at each timing error, for BPSK."""
@@ -59,15 +58,11 @@ class Dynamics:
 
     def bandwidth(self, kp: float, ki: float) -> float:
         """The one-sided noise bandwidth, BnT."""
-        return float(np.trapezoid(self.response(kp, ki, _FREQUENCIES), _FREQUENCIES))
+        return float(_closed(kp, ki, *_paths_on_the_grid(self.delay, self.integral_lag)) @ _WIDTHS)
 
     def response(self, kp: float, ki: float, f: Floats) -> Floats:
         """The closed loop's power gain, from the signal's timing to the sampler's."""
-        z = np.exp(2j * np.pi * f)
-        around = (
-            (kp + ki / (1 - 1 / z) / z**self.integral_lag) / (z - 1) * np.exp(-2j * np.pi * f * self.delay)
-        )
-        return np.asarray(np.abs(around / (1 + around)) ** 2)
+        return _closed(kp, ki, *_paths(self.delay, self.integral_lag, f))
 
     def self_jitter(self, kp: float, ki: float) -> float:
         """The variance of the timing error that random BPSK data causes with no noise."""
@@ -101,3 +96,32 @@ class Dynamics:
         mid, now = (np.convolve(ring, self._pulse(k + offset - back), "valid") for back in (0.5, 0))
         weight = now if self.detector == "full" else np.sign(now)
         return np.asarray(mid * (weight - np.roll(weight, 1)) / 2 / np.mean(now * weight))
+
+
+@lru_cache(maxsize=64)
+def _slope(pulse: Pulse, taps: tuple[int, ...], detector: Kind) -> float:
+    k, nudge = np.arange(-40, 41), 1e-3
+    now, early, late = (pulse.at(k + nudge + offset, taps) for offset in (0, -0.5, 0.5))
+    mid = early - late
+    if detector != "full":
+        return float(mid[k == 0][0] / 2 / now[k == 0][0] / nudge)
+    return float(mid @ now / 2 / (now @ now) / nudge)
+
+
+def _paths(delay: float, integral_lag: int, f: Floats) -> tuple[_Path, _Path]:
+    """The open loop's gain through a unit of Kp, and through one of Ki."""
+    z = np.exp(2j * np.pi * f)
+    proportional = np.exp(-2j * np.pi * f * delay) / (z - 1)
+    return proportional, proportional / (1 - 1 / z) / z**integral_lag
+
+
+@lru_cache(maxsize=16)
+def _paths_on_the_grid(delay: float, integral_lag: int) -> tuple[_Path, _Path]:
+    """The search for a bandwidth asks for the same ones at every step."""
+    return _paths(delay, integral_lag, _FREQUENCIES)
+
+
+def _closed(kp: float, ki: float, proportional: _Path, integral: _Path) -> Floats:
+    around = kp * proportional + ki * integral
+    power = around.real**2 + around.imag**2
+    return np.asarray(power / (1 + 2 * around.real + power))
