@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import shutil
@@ -23,6 +24,13 @@ settings.load_profile("seeded")
 # Hypothesis also draws numbers that it finds in whichever of our modules are loaded, so that the examples
 # would depend on the order of the tests. It has no setting for that.
 providers._get_local_constants = lambda: providers._local_constants
+
+# At its default pace, the search for garbage among Amaranth's small objects takes a tenth of the tests' time.
+gc.set_threshold(100_000)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # the modules and the tests stay to the end
 
 
 def pytest_addoption(parser):

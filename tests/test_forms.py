@@ -2,12 +2,14 @@
 
 import json
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
 from despread.design_file import load_design, save_design
+from despread.sim.backends import compiled_device
 from despread.sim.schedule import Traffic
 
 from forms import all_forms
@@ -36,9 +38,13 @@ def test_free_running_equals_the_model(form):
     assert ordeal(free, "amaranth", Traffic(gaps=0.1, seed=2)) > 0
 
 
+exported = lru_cache(maxsize=2)(compiled_device.verilog)
+
+
 @pytest.mark.parametrize("backend", ["compiled", "netlist"])
 @pytest.mark.parametrize("form", FLAGSHIPS_THEN_ALL, ids=str)
-def test_exported_hardware_equals_the_model(form, backend):
+def test_exported_hardware_equals_the_model(form, backend, monkeypatch):
+    monkeypatch.setattr(compiled_device, "verilog", exported)  # or each bench would elaborate it again
     for traffic in (Traffic(), Traffic(0.3, 0.3, seed=3), Traffic(0.05, 0.9, longest=40, seed=4)):
         assert ordeal(form, backend, traffic, rounds=8) > 0
 
