@@ -11,6 +11,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -83,22 +84,29 @@ def synthesise(verilog: str, family: str, folder: Path, *, dsp: bool = False) ->
     return _synthesis(verilog, folder, "core", {})
 
 
-def synthesise_wrapped(
-    verilog: str, wrapper: str, family: str, folder: Path, *, dsp: bool = False
-) -> Synthesis:
-    """Synthesise `core` inside the RTLIL `wrapper` to be measured: `top.json` is just what the script gives.
+class WrappedSynthesis:
+    """`core` inside the RTLIL `wrapper`, to be measured: `top.json` is just what the script gives."""
 
-    Even a look at the design changes the order of Yosys's work, so the look gets a run of its own.
-    """
-    (folder / "core.v").write_text(verilog)
-    (folder / "top.il").write_text(wrapper)
-    read, synth = "read_verilog core.v; read_rtlil top.il", f"synth_{family} -top top{' -dsp' * dsp}"
-    toolchain.yosys(f"{read}; {_early_look(synth, 'top')}", folder)
-    # The script's last step starts by naming each cell after some neighbour. This logs how.
-    autoname = "tee -q -o renamed.txt debug autoname"
-    toolchain.yosys(f"{read}; {synth} -run :check; {autoname}; {synth} -run check: -json top.json", folder)
-    renamed = re.findall(r"(?m)^Rename cell (\S+) in top to (\S+)\.$", (folder / "renamed.txt").read_text())
-    return _synthesis(verilog, folder, "top", dict(renamed))
+    _READ = "read_verilog core.v; read_rtlil top.il"
+
+    def __init__(self, verilog: str, wrapper: str, family: str, folder: Path, *, dsp: bool = False) -> None:
+        (folder / "core.v").write_text(verilog)
+        (folder / "top.il").write_text(wrapper)
+        synth = f"synth_{family} -top top{' -dsp' * dsp}"
+        # The script's last step starts by naming each cell after some neighbour. This logs how.
+        autoname = "tee -q -o renamed.txt debug autoname"
+        script = f"{self._READ}; {synth} -run :check; {autoname}; {synth} -run check: -json top.json"
+        toolchain.yosys(script, folder)
+        self._verilog, self._folder, self._synth = verilog, folder, synth
+        self.module: dict[str, Any] = json.loads((folder / "top.json").read_text())["modules"]["top"]
+
+    @cached_property
+    def with_registers(self) -> Synthesis:
+        """Even a look at the design changes the order of Yosys's work, so the look gets a run of its own."""
+        toolchain.yosys(f"{self._READ}; {_early_look(self._synth, 'top')}", self._folder)
+        log = (self._folder / "renamed.txt").read_text()
+        renamed = re.findall(r"(?m)^Rename cell (\S+) in top to (\S+)\.$", log)
+        return _synthesis(self._verilog, self._folder, "top", dict(renamed))
 
 
 def _early_look(synth: str, top: str) -> str:

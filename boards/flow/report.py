@@ -134,8 +134,8 @@ class _Flow:
         return BuildError(f"the design {lack} on {self._device}; {other}choose a smaller form")
 
     @cached_property
-    def _synthesis(self) -> registers.Synthesis:
-        return registers.synthesise_wrapped(
+    def _synthesis(self) -> registers.WrappedSynthesis:
+        return registers.WrappedSynthesis(
             self._verilog, self._wrapper, self._chip.family, self._folder, dsp=self._dsp
         )
 
@@ -156,5 +156,5 @@ class _Flow:
         return {
             "cells": {"logic_cells": resources_used(run)["logic_cells"][0], **cells},
             "mhz": min((clock["achieved"] for clock in run["fmax"].values()), default=self._chip.top_mhz),
-            "path": critical_path(run, self._synthesis),
+            "path": critical_path(run, self._synthesis.with_registers) if run["critical_paths"] else [],
         }

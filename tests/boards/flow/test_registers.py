@@ -186,7 +186,7 @@ def test_what_is_measured_is_what_the_plain_script_gives(family, tmp_path):
     spec = Cic(order=2, rate=4, width=3, free_running=True)
     top = Wrapper(spec, pins=100)
     wrapper = rtlil.convert(top, ports=[top.clk, top.pins_in, top.pins_out], emit_src=False)
-    made = registers.synthesise_wrapped(verilog(spec, "core"), wrapper, family, tmp_path)
+    made = registers.WrappedSynthesis(verilog(spec, "core"), wrapper, family, tmp_path)
     script = f"read_verilog core.v; read_rtlil top.il; synth_{family} -top top -json plain.json"
     toolchain.yosys(script, tmp_path)
     assert made.module == json.loads((tmp_path / "plain.json").read_text())["modules"]["top"]
