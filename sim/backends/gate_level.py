@@ -20,9 +20,29 @@ from despread.sim.virtual.routed import Cell
 _MODELS = ice40.SYNTHESISED | ecp5.SYNTHESISED
 _STATEMENTS_PER_FUNCTION = 100  # a compiler's time grows faster than a function's length
 
+# All that the driver needs of CXXRTL without a waveform. The real header takes about a second to compile.
+_PORTS_ALONE = """
+#include <cstdint>
+
+namespace cxxrtl {
+using chunk_t = uint32_t;
+template <size_t N> struct wire;
+template <size_t N> struct value {
+  chunk_t data[(N + 31) / 32] = {};
+  void set(bool level) { data[0] = level; }
+  explicit operator bool() const { return data[0]; }
+  value bit_not() const {
+    value result = *this;
+    for (auto &word : result.data) word = ~word;
+    return result;
+  }
+};
+}
+"""
+
 _DESIGN = """
 #include <cstring>
-#include <cxxrtl/cxxrtl.h>
+{header}
 
 namespace cxxrtl_design {{
 using namespace cxxrtl;
@@ -46,7 +66,7 @@ struct p_core {{
     prev_p_aclk = p_aclk;
   }}
   void step() {{ eval(), commit(); }}
-  void debug_info(debug_items *items, void *, std::string path) {{ {waveform} }}
+  {waveform}
 }};
 }}
 """
@@ -143,6 +163,8 @@ def design_source(module: dict[str, Any], *, waveform: bool = False) -> str:
         tick = calls(list(edge("m_axis_aclk")))
         divided = f"if ({level} && !was_divided) {{ {tick} {move} {settle} }} was_divided = {level};"
     filled = {index: bits.tolist() for index, (bits, _) in enumerate(circuit.memories) if bits.any()}
+    items = "\n    ".join(shown)
+    debug_info = f"void debug_info(debug_items *items, void *, std::string path) {{ {items} }}"
     return _DESIGN.format(
         memories="\n".join(f"const uint8_t rom{k}[] = {{{str(bits)[1:-1]}}};" for k, bits in filled.items()),
         members="\n  ".join(members),
@@ -155,7 +177,8 @@ def design_source(module: dict[str, Any], *, waveform: bool = False) -> str:
         settle=settle,
         divided=divided,
         clock=clock,
-        waveform="\n    ".join(shown),
+        header="#include <cxxrtl/cxxrtl.h>" if waveform else _PORTS_ALONE,
+        waveform=debug_info if waveform else "",
     )
 
 
