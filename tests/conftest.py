@@ -38,6 +38,10 @@ def pytest_addoption(parser):
     parser.addoption("--require-all", action="store_true", help="fail if a capture or a tool is absent")
 
 
+def pytest_configure(config):
+    os.environ["DESPREAD_FULL_TESTS"] = "1" * config.getoption("--full")  # for `support.sweeps`
+
+
 def pytest_collection_modifyitems(config, items):
     """Deselect what is slow, and what needs captures or tools that this machine lacks."""
 

@@ -2,6 +2,7 @@ import ast
 import graphlib
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -17,7 +18,12 @@ MODEL_LAYERS = ["dsp", "codes", "signals", "cores", "plan"]
 BARRED = {"models": {"amaranth"}, "hdl": {"subprocess", "pathlib", "os", "tempfile"}}
 
 
+@cache
 def imports(path):
+    return list(imported_by(path))
+
+
+def imported_by(path):
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)

@@ -60,6 +60,7 @@ def test_a_named_pipe_is_written_through():
     assert Path("y.npy").is_fifo() and np.array_equal(np.load("copy.npy"), EXPECTED)
 
 
+@pytest.mark.full
 def test_other_files_go_to_standard_output_too():
     assert shell(f"despread info {CIC} --plot -")[0].startswith(b"\x89PNG")
     assert shell(f"despread info {CIC} --save - | despread info --design /dev/stdin")[0].startswith(b"cic")
@@ -77,6 +78,7 @@ def test_a_console_that_has_only_ascii():
     assert b"1500" in printed and rb"P\xe9rez" in printed and printed.isascii()
 
 
+@pytest.mark.full
 def test_names_that_are_not_utf_8():
     line = (
         f"n=$'caf\\xe9'; mkdir $n; cd $n; cp ../x.npy $n.npy"

@@ -96,13 +96,14 @@ def test_a_strong_neighbour_is_not_taken_for_the_carrier(modulation):
     assert np.array_equal(outputs[:, 3], plain)
 
 
+@pytest.mark.full
 @pytest.mark.parametrize(
     "spec",
     [
         receiver("qpsk"),
-        pytest.param(receiver("bpsk", samples_per_symbol=64), marks=FULL),
-        pytest.param(receiver("qpsk", samples_per_symbol=16, symbol_width=6, roll_off=1), marks=FULL),
-        pytest.param(receiver("bpsk", samples_per_symbol=17.3, symbol_width=6, roll_off=0.35), marks=FULL),
+        receiver("bpsk", samples_per_symbol=64),
+        receiver("qpsk", samples_per_symbol=16, symbol_width=6, roll_off=1),
+        receiver("bpsk", samples_per_symbol=17.3, symbol_width=6, roll_off=0.35),
     ],
     ids=["qpsk", "bpsk", "short filter", "long filter"],
 )

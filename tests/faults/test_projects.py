@@ -63,6 +63,7 @@ def test_cores_share_a_project_and_give_no_x_on_inputs_that_never_change(tmp_pat
         assert done.stdout + done.stderr == printed
 
 
+@pytest.mark.full
 def test_every_core_gives_the_same_verilog_in_another_folder_and_process(tmp_path):
     """The cache is shared, but its key is all that Yosys is given."""
     for n, spec in enumerate(DESIGNS):

@@ -139,7 +139,7 @@ def all_lags(**options):
 PAIRS = [
     pytest.param(cics(order=2, rate=4, width=1, lanes=2), id="cic-1-bit"),
     pytest.param(cics(order=2, rate=2, width=2), id="cic-2-bits", marks=pytest.mark.full),
-    pytest.param(all_lags(code="barker:3", width=2), id="all-lag-even"),
+    pytest.param(all_lags(code="barker:3", width=2), id="all-lag-even", marks=pytest.mark.full),
     pytest.param(
         all_lags(code="barker:3", width=1, parity="both"), id="all-lag-both", marks=pytest.mark.full
     ),

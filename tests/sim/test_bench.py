@@ -2,19 +2,20 @@ import sys
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from despread import AllLag, Bench, Chain, InputError, MismatchError, Traffic, simulate
 
 from forms import Form
 from support.ordeal import ordeal
+from support.sweeps import sweep
 from support.toys import Comb, ignore_the_reset
 
 SAMPLES = np.random.default_rng(0).integers(-8, 8, 120)
 
 
-@settings(max_examples=40)
+@sweep(40)
 @given(
     spec=st.builds(
         Comb,
@@ -35,7 +36,7 @@ def test_every_cycle_is_predicted(spec, traffic):
     assert ordeal(Form(spec, transfers=30), "amaranth", traffic) > 0
 
 
-@pytest.mark.parametrize("backend", ["amaranth", "compiled", "netlist"])
+@pytest.mark.parametrize("backend", ["amaranth", "compiled", pytest.param("netlist", marks=pytest.mark.full)])
 def test_a_chain_is_paced_by_its_slowest_stage(backend):
     chain = Chain(Comb(keep=2, depth=12), Comb(width=7, pace=5, depth=9, clearable=True, framed=True))
     assert chain.interval == 3
@@ -102,7 +103,9 @@ def test_a_bench_goes_on_after_draining():
     bench.check()
 
 
-@pytest.mark.parametrize("backend", ["amaranth", "compiled", "netlist"])
+@pytest.mark.parametrize(
+    "backend", ["amaranth", *(pytest.param(each, marks=pytest.mark.full) for each in ("compiled", "netlist"))]
+)
 def test_a_waveform_is_written(backend, tmp_path):
     simulate(Comb(), SAMPLES, backend, vcd=tmp_path / "run.vcd")
     text = (tmp_path / "run.vcd").read_text()

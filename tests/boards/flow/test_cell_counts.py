@@ -9,14 +9,14 @@ from despread.boards.flow.report import area, report
 from despread.commands.core_flags import spec_from_words
 
 CEILINGS = {
-    "cic --order 4 --rate 64 --width 8 --out-width 16 "
-    "+ cic --order 4 --rate 2 --out-width 16 --fir compensator --fir-taps 15": (845, 2),
     "cic --order 3 --rate 64 --width 1": (194, 0),
     "ddc --order 3 --rate 64 --width 1 --lanes 8": (455, 0),
     "golay --code 80211ad:a128 --width 4": (300, 4),
-    "timing --samples-per-symbol 64 --width 8 --complex": (624, 4),
 }
 SLOW_CEILINGS = {
+    "cic --order 4 --rate 64 --width 8 --out-width 16 "
+    "+ cic --order 4 --rate 2 --out-width 16 --fir compensator --fir-taps 15": (845, 2),
+    "timing --samples-per-symbol 64 --width 8 --complex": (624, 4),
     "cic --order 4 --rate 64 --width 8 --out-width 16 --fir compensator --fir-taps 15 "
     "--programmable --min-rate 32": (928, 4),
     "cic --preset pdm-microphone --channels 2": (825, 2),

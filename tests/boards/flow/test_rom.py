@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pytest
 from amaranth import Module
 
 from despread import Spec, simulate
@@ -43,6 +44,7 @@ class RomPipeline(Pipeline):
         return m
 
 
+@pytest.mark.full
 def test_a_256_by_12_rom_survives_synthesis():
     cells = area(Rom())
     assert (cells["block_rams"], cells["luts"] < 8) == (1, True)

@@ -133,9 +133,8 @@ def transfers(spec, setting):
 
 
 @pytest.mark.tool("iverilog")
-@pytest.mark.parametrize(
-    "case", [pytest.param(case, marks=[pytest.mark.full] * (case != "chain")) for case in STEERED]
-)
+@pytest.mark.full
+@pytest.mark.parametrize("case", STEERED)
 @pytest.mark.parametrize("bus", BUSES)
 def test_other_peoples_masters_get_the_results_of_sim_set(cli, tmp_path, monkeypatch, bus, case):
     core, settings, count, apart = STEERED[case]

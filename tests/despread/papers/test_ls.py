@@ -18,6 +18,7 @@ def test_the_formulas_of_table_1_hold_at_other_sizes(size, length, gap):
     assert elsc[0] == 4 * stages + size - 1
 
 
+@pytest.mark.full
 def test_the_examples_gap_is_a_slip():
     assert [(claim.status, claim.ours) for claim in ls.erratum(None)] == [ERRATUM]
 

@@ -26,6 +26,7 @@ def test_info_turns_a_false_alarm_rate_into_a_threshold(cli):
     assert info["detection_probability"] == pytest.approx(0.92619, abs=1e-5)
 
 
+@pytest.mark.full
 def test_the_peak_is_seen_in_the_correlators_themselves(monkeypatch):
     claim, table = multiplexed.peak_correlator(None)
     assert (claim.status, claim.ours) == ("reproduced", "4, 1, 2, 3")
@@ -42,6 +43,7 @@ def test_the_peak_is_seen_in_the_correlators_themselves(monkeypatch):
     assert (claim.status, claim.ours) == ("differs", "1, 4, 3, 2")
 
 
+@pytest.mark.full
 def test_counting_disagreements_fails(cli, monkeypatch):
     ones_count = counting.OnesCount
     monkeypatch.setattr(counting, "OnesCount", lambda bits: ones_count([~bit for bit in bits]))

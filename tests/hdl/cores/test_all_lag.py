@@ -7,6 +7,7 @@ from despread import AllLag, Bench, Traffic, chips, simulate, verilog
 from forms import Form
 from support.all_lag import definition, specs
 from support.ordeal import ordeal
+from support.sweeps import sweep
 
 
 def check(spec):
@@ -14,7 +15,7 @@ def check(spec):
     assert ordeal(form, "amaranth", Traffic(gaps=0.2, stalls=0.2, seed=spec.length)) > 0
 
 
-@settings(max_examples=40)
+@sweep(40)
 @given(specs(longest=5))
 def test_any_options_give_hardware_that_equals_the_model(spec):
     check(spec)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from amaranth.sim import Simulator
-from hypothesis import given, settings
+from hypothesis import given
 
 from despread.boards.flow.report import area
 from despread.boards.flow.verilog import verilog
@@ -14,12 +14,13 @@ from despread.sim.schedule import Traffic
 from forms import Form
 from support.multiplexed import SYNCHRONISED, agreements, at_every_offset, specs
 from support.ordeal import ROUGH, ordeal
+from support.sweeps import sweep
 
 MARKER = "hex:1acffc1d"
 BACKENDS = ["amaranth", *(pytest.param(name, marks=pytest.mark.full) for name in ("compiled", "netlist"))]
 
 
-@settings(max_examples=40)
+@sweep(40)
 @given(specs())
 def test_any_design_equals_its_model(spec):
     traffic = (

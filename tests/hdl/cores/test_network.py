@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from amaranth.back import rtlil
 from amaranth.hdl import Fragment
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from despread.boards.flow.report import area
@@ -28,6 +28,7 @@ from despread.sim.bench import Bench
 
 from support.correlators import expected, worst_case
 from support.ordeal import ROUGH
+from support.sweeps import sweep
 
 COMMON = st.fixed_dictionaries(
     {
@@ -52,7 +53,7 @@ def check(spec, codes, backend="amaranth"):
     assert np.array_equal(outputs, expected(spec, samples, codes))
 
 
-@settings(max_examples=40)
+@sweep(40)
 @given(
     st.one_of(
         st.lists(st.sampled_from([-1, 1]), min_size=1, max_size=24),
@@ -76,7 +77,7 @@ def test_negating_the_most_negative_sample_gives_the_positive():
         assert np.concatenate([bench.feed([-8]), bench.finish()]).tolist() == [[8]]
 
 
-@settings(max_examples=30)
+@sweep(30)
 @given(
     st.lists(st.tuples(st.integers(1, 9), st.sampled_from([-1, 1])), min_size=1, max_size=4),
     st.sampled_from(["efficient", "reversed"]),
@@ -100,7 +101,7 @@ def test_the_80211ad_presets(length, form):
     check(spec, [chips(f"80211ad:a{length}"), chips(f"80211ad:b{length}")])
 
 
-@settings(max_examples=25)
+@sweep(25)
 @given(st.data(), st.sampled_from(["velsc", "elsc", "direct"]), st.booleans(), st.booleans(), COMMON)
 def test_ls_equals_its_definition(data, method, bank, sharing, common):
     size, length = data.draw(st.sampled_from([(2, 4), (4, 2), (4, 4), (8, 2)]))

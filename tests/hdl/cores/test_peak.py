@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from amaranth.hdl import Fragment
 from amaranth.sim import Simulator
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from despread.hdl.pipeline import pipeline
@@ -18,10 +18,11 @@ from despread.sim.schedule import Traffic
 from forms import Form
 from support.correlators import readout
 from support.ordeal import ROUGH, ordeal
+from support.sweeps import sweep
 
 
 @pytest.mark.filterwarnings("ignore:the last window")
-@settings(max_examples=40)
+@sweep(40)
 @given(
     st.sampled_from([1, 1, 2, 3, 4, 5, 8]),
     st.integers(1, 5),

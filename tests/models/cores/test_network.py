@@ -94,15 +94,16 @@ def test_one_bit_sums_have_a_bit_for_their_positive_end():
 
 
 @pytest.mark.parametrize(
-    "spec",
+    ("kind", "options"),
     [
-        Golay(code="golay:a8192", width=44),
-        Matched(code="sine:1000,3,32767", width=32),
-        Ls(code="ls:4,256,255,0", width=16, bank=True, complex=True, lanes=2),
+        (Golay, {"code": "golay:a8192", "width": 44}),
+        (Matched, {"code": "sine:1000,3,32767", "width": 32}),
+        (Ls, {"code": "ls:4,256,255,0", "width": 16, "bank": True, "complex": True, "lanes": 2}),
     ],
-    ids=lambda spec: spec.name,
+    ids=["golay", "matched", "ls"],
 )
-def test_the_model_is_exact_at_full_scale(spec):
+def test_the_model_is_exact_at_full_scale(kind, options):
+    spec = kind(**options)
     codes = list(spec.codes.values())
     samples = worst_case(spec, codes[:1], np.random.default_rng(0))
     assert np.array_equal(spec.model(samples), expected(spec, samples, codes))
