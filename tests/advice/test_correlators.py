@@ -99,7 +99,6 @@ def test_multiplexed(follow, change, load):
 def test_matched_golay_and_ls(follow, change):
     core = "matched --code barker:7"
     change(f"{core} --threshold 9999 --lanes 2", "use --readout peak --threshold 896 --window 8")
-    change(f"{core} --readout peak --threshold 9 --false-alarm 0.1", "use --false-alarm none")
     change(f"{core} --width 1 --noise-rms 3 --false-alarm 1e-9", "use --noise-rms none --false-alarm none")
     change(f"{core} --readout peak --dynamic-range 20", "use --dynamic-range none")
     change("golay --code golay:a8 --pair-gap 3 --outputs a", "use --outputs both")
@@ -128,6 +127,9 @@ def test_matched_golay_and_ls(follow, change):
 def test_the_peak_readout(follow, change):
     core = "matched --code barker:7"
     peak = f"{core} --readout peak"
+    change(f"{peak} --threshold 9 --false-alarm 0.1", "use --false-alarm none")
+    change(f"{peak} --width 1 --noise-rms 3", "use --noise-rms none")
+    change(f"{peak} --false-alarm 1e-30", "use --false-alarm none")
     change(f"{core} --adaptive", "use --readout peak")
     change(f"{peak} --adaptive --programmable-threshold", "use --no-programmable-threshold")
     change(f"{peak} --adaptive --threshold 9", "use --threshold none")
