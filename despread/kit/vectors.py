@@ -16,6 +16,7 @@ import numpy as np
 from despread.hdl.ports.axis import stream_ports
 from despread.kit.transmission import transmission
 from despread.models.codes import chips
+from despread.models.codes.sets import members
 from despread.models.ports import SidePort
 from despread.models.settings.registers import ACCESS_LATENCY, WORD_BITS, Bus, register_map
 from despread.models.spec import Spec, trigger_period
@@ -174,9 +175,8 @@ def stimulus(spec: Spec, rng: np.random.Generator) -> Ints:
     stream = spec.input
     if (sent := transmission(spec, rng, _MAX_INPUT_FIELDS // len(stream.fields))) is not None:
         return sent
-    code = (
-        np.asarray(chips(text), np.int64) if (text := spec.parameters.get("code")) else np.empty(0, np.int64)
-    )
+    text = spec.parameters.get("code")  # it may be a set of codes
+    code = np.asarray(chips(members(text)[0]) if text else [], np.int64)
     code = np.repeat(code, spec.parameters.get("samples_per_chip", 1))
     period = math.ceil(1 / spec.output_rate)  # inputs per output
     wanted = max(256, 32 * period, 5 * len(code) // stream.lanes) * stream.channels
