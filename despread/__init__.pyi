@@ -56,6 +56,7 @@ from .tasks.deployment import build_bitstream, connect
 from .tasks.ranging import measure_ranges
 from .tasks.running import record_live, run_capture, run_self_test
 from .tasks.simulating import simulate_capture
+from .tasks.tracking import track
 
 __all__ = [
     "Agc",
@@ -124,5 +125,6 @@ __all__ = [
     "signals",
     "simulate",
     "simulate_capture",
+    "track",
     "verilog",
 ]

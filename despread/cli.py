@@ -32,6 +32,7 @@ COMMANDS = {
     "build": "make a bitstream for a board",
     "run": "run a capture through a bitstream, on a board or a virtual one",
     "acquire": "find GPS, Galileo and other satellites in a capture",
+    "track": "follow the satellites in a capture, up to a position",
     "demod": "turn a BPSK or QPSK recording into soft symbols",
     "range": "find when each beacon's ping arrived, in seconds and metres",
     "reproduce": "reproduce a paper's results",

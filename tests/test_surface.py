@@ -42,6 +42,7 @@ from despread.tasks.demodulation.psk.result import Demodulation
 from despread.tasks.ranging.arrivals import Arrival, Ranging
 from despread.tasks.running import Run
 from despread.tasks.simulating import Summary
+from despread.tasks.tracking.result import Span, TrackedSatellite, Tracking
 
 API = (Path(__file__).resolve().parents[1] / "docs/reference/api.md").read_text(encoding="utf-8")
 
@@ -89,6 +90,8 @@ simulate(spec, samples, backend='model', *, traffic=Traffic(gaps=0.0, stalls=0.0
     settings=(), vcd=None)
 simulate_capture(spec, capture, output, backend='model', *, output_format=None, seconds=None, scale=None,
     settings=(), vcd=None, progress=...)
+track(capture, *, systems='gps', prns=None, doppler=(-5000, 5000), seconds=None, backend='model', rinex=None,
+    plot=None, progress=...)
 verilog(spec, name=None, *, divided_clock=False, registers=None)
 signals.Bursts(*, count=1, modulation='bpsk', gap=500, preamble=100, payload=400, es_n0_db=15.0,
     roll_off=0.5, clock_error=0.0, offset=0.0, seed=0)
@@ -175,6 +178,10 @@ MEMBERS = [
     ([Demodulation], "symbols lock bursts carrier_hz offset_hz mer_db frames"),
     ([Ranging], "arrivals design sample_rate notes"),
     ([Arrival], "ping code time_s level_db distance_m"),
+    ([Tracking], "satellites position seconds rinex notes"),
+    ([TrackedSatellite], "system prn locked doppler_hz code_phase_chips code_phase_at_s cn0_dbhz bits"),
+    ([TrackedSatellite], "subframes spans"),
+    ([Span], "start_s end_s first_bit_s bit_count"),
     ([Reproduction], "claims tables"),
     ([Claim], "what paper ours holds source criterion computed_by status reason"),
     ([Table], "title headings rows"),

@@ -110,6 +110,8 @@ def without_spurs(samples: Samples, live: Flags, millisecond: int) -> tuple[Samp
     if not len(powers):
         return samples, 0
     power = powers.mean(axis=0)
+    if power.max() <= _SPUR * np.median(power):  # the usual case, which needs no costly floor
+        return samples, 0
     around = sliding_window_view(np.pad(power, _SURROUNDINGS, "wrap"), 2 * _SURROUNDINGS + 1)
     floor = np.maximum(np.median(around, axis=1), np.median(power))
     # Noise in a short capture's spectrum is rough, and is not to pass for a spur.

@@ -1,0 +1,101 @@
+"""From any capture to a stream of steady complex samples at 0 Hz, whose I and Q each have an RMS of 1."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Iterable, Iterator
+from itertools import chain
+
+import numpy as np
+
+from despread.captures import Capture, baseband
+from despread.captures.capture import Samples
+from despread.models.signals.systems import CHIP_RATE, L1_HZ
+from despread.tasks.acquisition import cleaning
+from despread.tasks.demodulation.samples import regrouped
+
+BLOCK_SECONDS = 0.1
+
+# In samples a chip. A rate outside the first two becomes one at which no two chips are sampled alike.
+_LEAST, _MOST = 2, 8
+_RAISED, _LOWERED = 2.1137, 4.1137
+_STRETCH = 256  # samples that share one gain
+_FRAME = 16 * _STRETCH  # of the spectra in which spurs are found
+_MARGIN = _FRAME  # beyond a block, which the filter against spurs needs
+_PROBE = 8 * _FRAME  # at the end of a block, where spurs are looked for
+
+
+def tracking_rate(capture: Capture) -> float:
+    """The samples a second that the tracker gets: the capture's own, unless they are too few or too many."""
+    nominal = capture.require_rate()
+    if nominal < _LEAST * CHIP_RATE * 0.975:
+        raise capture.refusal(
+            f"{nominal:.10g} samples per second cannot hold the codes, which need 2.046M; check the rate"
+        )
+    if not capture.complex and not capture.carrier(L1_HZ):
+        raise capture.refusal(
+            "it is real, so its carrier cannot be at 0 Hz; give --if HZ, or a complex --format"
+        )
+    rate = nominal * (1 + capture.ppm * 1e-6)
+    if rate < _LEAST * CHIP_RATE:
+        return _RAISED * CHIP_RATE
+    return _LOWERED * CHIP_RATE if rate > _MOST * CHIP_RATE else rate
+
+
+def steady_blocks(capture: Capture, rate: float) -> Iterator[Samples]:
+    """The capture at this rate, in blocks of about `BLOCK_SECONDS`, with no DC, spurs or changes of level."""
+    without_dc = _without_dc(capture.blocks(), round(capture.require_rate() / 1000))
+    tuned = baseband(capture, rate, rf_hz=L1_HZ, samples=without_dc)
+    size, margin = math.ceil(BLOCK_SECONDS * rate / _STRETCH) * _STRETCH, np.zeros(_MARGIN, complex)
+    for seed, wide in enumerate(regrouped(chain([margin], tuned, [margin]), size + 2 * _MARGIN, 2 * _MARGIN)):
+        if len(block := wide[_MARGIN:-_MARGIN]):
+            if _has_spurs(block):
+                capture.note("narrow interference is suppressed")
+                block = cleaning.without_spurs(wide, wide != 0, _FRAME)[0][_MARGIN:-_MARGIN] * (block != 0)
+            yield _levelled(block, seed)
+
+
+def looking_ahead(blocks: Iterable[Samples], count: int) -> Iterator[list[Samples]]:
+    """Each block in a list with those after it, of `count` in all while they last."""
+    held: deque[Samples] = deque()
+    for block in blocks:
+        held.append(block)
+        if len(held) == count:
+            yield list(held)
+            held.popleft()
+    while held:
+        yield list(held)
+        held.popleft()
+
+
+def filler(count: int, seed: int) -> Samples:
+    """Noise in place of samples that are missing. A constant would give steady sums, as a signal does."""
+    return cleaning.noise((count,), math.sqrt(2), seed)
+
+
+def _without_dc(blocks: Iterable[Samples], size: int) -> Iterator[Samples]:
+    """Each run of `size` samples less its mean. One that stands still becomes exactly zero."""
+    for block in regrouped(blocks, 32 * size):
+        runs, rest = np.split(block, [len(block) // size * size])
+        for part in (runs.reshape(-1, size), rest[None]):
+            if part.size:
+                part = part - part[:, :1]
+                part -= part.mean(axis=1, keepdims=True)
+                yield part.ravel()
+
+
+def _has_spurs(block: Samples) -> bool:
+    probe = block[-_PROBE:]
+    return bool(probe.any() and cleaning.without_spurs(probe, probe != 0, _FRAME)[1])
+
+
+def _levelled(block: Samples, seed: int) -> Samples:
+    """The gain is so quick that a burst of interference weighs no more than the noise around it."""
+    whole = np.pad(block, (0, spare), "symmetric") if (spare := -len(block) % _STRETCH) else block
+    parts = whole.view(float).reshape(-1, 2 * _STRETCH)
+    levels = np.sqrt(np.einsum("ij,ij->i", parts, parts) / (2 * _STRETCH))
+    dead = levels == 0
+    stretches = (parts / (levels + dead)[:, None]).view(complex)
+    stretches[dead] = filler(int(dead.sum()) * _STRETCH, seed).reshape(-1, _STRETCH)
+    return stretches.ravel()[: len(block)]

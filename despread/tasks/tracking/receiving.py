@@ -1,0 +1,211 @@
+"""A capture through the search and the trackers, a block at a time."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from pathlib import Path
+
+from despread import plots
+from despread.captures import Capture, as_capture, refuse_to_replace
+from despread.captures.capture import Samples
+from despread.captures.fitting import check_seconds
+from despread.models.errors import InputError
+from despread.models.options import listed
+from despread.models.signals.systems import SYSTEMS
+from despread.sim.bench import BACKENDS
+from despread.tasks.acquisition import request
+from despread.tasks.acquisition.request import Grid
+from despread.tasks.navigation import Measurement, Navigator
+from despread.tasks.tracking import front_end, handover
+from despread.tasks.tracking.bank import Bank
+from despread.tasks.tracking.channel import Channel, Name, State, leaks
+from despread.tasks.tracking.drawing import Sketch
+from despread.tasks.tracking.result import History, TrackedSatellite, Tracking
+from despread.tasks.tracking.searching import SHORTEST_SECONDS, Searcher
+
+_RINEX_FILES = ("despread.obs", "despread.nav")
+_CHANNELS = 16  # for each system: as many as one can have in view
+_SPARE_CHANNELS = 4
+_SEARCH_SECONDS = 10  # of tracking, which take as long as the first search
+
+
+def track(
+    capture: Capture | str | os.PathLike[str],
+    *,
+    systems: str | Iterable[str] = "gps",
+    prns: Iterable[int] | None = None,
+    doppler: tuple[float, float] = (-5000, 5000),
+    seconds: float | None = None,
+    backend: str = "model",
+    rinex: str | os.PathLike[str] | None = None,
+    plot: str | os.PathLike[str] | None = None,
+    progress: Callable[[float], object] = lambda share: None,
+) -> Tracking:
+    """Search a capture of the L1 band, track its satellites with `tracker`, and work out a GPS position.
+
+    `systems`, `prns` and `doppler` are those of `acquire`. `seconds` takes only the capture's start. `rinex`
+    names a folder for an observation and a navigation file, and `plot` a file to draw the channels in.
+    `progress` is called with each further share of the work.
+
+    A `backend` other than the model runs the hardware, and raises `MismatchError` if that differs.
+    """
+    capture = as_capture(capture)
+    grids = request.grids(systems, prns, doppler, max(each.period_ms for each in SYSTEMS.values()))
+    files = [] if rinex is None else [Path(rinex, name) for name in _RINEX_FILES]
+    if backend not in BACKENDS:
+        raise InputError(f"the backend {backend!r:.40} is unknown; use {listed(BACKENDS)}")
+    if files and grids[0].systems[0].name != "gps":
+        raise InputError("--rinex takes its times from GPS; add gps to --system")
+    rate = front_end.tracking_rate(capture)
+    if seconds is not None:
+        check_seconds(seconds)
+        capture = capture.head(math.ceil(min(seconds * capture.require_rate(), 2**62)))
+    refuse_to_replace(capture, plot, *files)
+    if plot is not None:
+        plots.plot_format(plot)
+
+    work = (capture.length or math.inf) / capture.require_rate() + _SEARCH_SECONDS
+    sketch = None if plot is None else Sketch()
+    with ExitStack() as stack:
+        receiver = _Receiver(stack, capture, rate, grids, doppler, backend, sketch)
+        count = math.ceil(handover.SECONDS / front_end.BLOCK_SECONDS)
+        for ahead in front_end.looking_ahead(front_end.steady_blocks(capture, rate), count):
+            first = not receiver.seconds
+            if first and (held := sum(map(len, ahead)) / rate) < 0.999 * SHORTEST_SECONDS:
+                raise capture.refusal(
+                    f"{1000 * held:.4g} ms are too few to track; give {1000 * SHORTEST_SECONDS:.0f} ms or "
+                    "more, or use `despread acquire`"
+                )
+            receiver.search(
+                ahead, lambda share, shown=first: progress(shown * share * _SEARCH_SECONDS / work)
+            )  # type: ignore[misc]
+            receiver.feed(ahead)
+            progress(len(ahead[0]) / rate / work)
+
+        satellites, navigator = receiver.satellites(), receiver.navigator
+        if files and navigator.has_time:
+            navigator.write_rinex(*files)
+        elif files:
+            capture.note("no RINEX file is written, as the week is unknown; that takes up to 36 s of GPS")
+            files = []
+        position = navigator.position()
+    if plot is not None and sketch:
+        with plots.figure(plot, sketch.size) as figure:
+            sketch.draw(figure, [(each.system, each.prn) for each in satellites], receiver.seconds)
+    return Tracking(satellites, position, round(receiver.seconds, 6), list(map(str, files)), capture.notes)
+
+
+class _Receiver:
+    """Starts and stops the channels, and keeps what they give. `stack` keeps the backends open."""
+
+    def __init__(
+        self,
+        stack: ExitStack,
+        capture: Capture,
+        rate: float,
+        grids: list[Grid],
+        doppler: tuple[float, float],
+        backend: str,
+        sketch: Sketch | None,
+    ) -> None:
+        self._stack, self._capture, self._rate, self._backend = stack, capture, rate, backend
+        self._grids, self._sketch = grids, sketch
+        self._names = [name for grid in grids for name in _names(grid)]
+        self._searcher = Searcher(capture, rate, self._names, doppler, backend)
+        self._banks: list[Bank] = []
+        self._histories: defaultdict[Name, History] = defaultdict(History)
+        self._fed = 0
+        self.navigator = stack.enter_context(Navigator())
+
+    @property
+    def seconds(self) -> float:
+        return self._fed / self._rate
+
+    def search(self, ahead: list[Samples], progress: Callable[[float], object]) -> None:
+        """Start channels on what a search of these blocks finds, if one is due."""
+        busy = {channel.name for channel in self._channels()}
+        starts = self._searcher.starts(self.seconds, ahead, busy, progress)
+        self._banks = self._banks or [self._bank(grid, starts) for grid in self._grids]
+        for name, start in starts.items():
+            bank = next(each for each in self._banks if name in each.names)
+            if bank.full:
+                self._capture.note(f"{_title(name)} finds all {bank.spec.channels} channels busy; use --prn")
+            else:
+                bank.start(Channel(name, self.seconds, start))
+
+    def feed(self, ahead: list[Samples]) -> None:
+        """Track the first of these blocks. It is the capture's last if it is alone."""
+        last = len(ahead) == 1
+        self._fed += len(ahead[0])
+        instants: defaultdict[float, list[Measurement]] = defaultdict(list)
+        for bank in self._banks:
+            for number, rows in bank.feed(ahead[0], last).items():
+                for time_s, measurement in bank.running[number].take(
+                    rows, self.seconds if last else math.inf
+                ):
+                    instants[time_s].append(measurement)
+            bank.measure_noise()
+        for time_s in sorted(instants):
+            self.navigator.measure(time_s, instants[time_s])
+        self._judge(last)
+        for bank in self._banks:
+            for number, channel in list(bank.running.items()):
+                if self._sketch and channel.state in (State.LOCKED, State.LOST):
+                    self._sketch.add(channel)
+                if last or channel.state in (State.FAILED, State.LOST):
+                    self._end(channel)
+                    bank.stop(number)
+
+    def satellites(self) -> list[TrackedSatellite]:
+        subframes = self.navigator.subframes
+        return [
+            self._histories[name].satellite(self.seconds, subframes[name[1]] if name[0] == "gps" else 0)
+            for name in self._names
+            if name in self._histories
+        ]
+
+    def _bank(self, grid: Grid, found: Iterable[Name]) -> Bank:
+        names = _names(grid)
+        channels = max(_CHANNELS * len(grid.systems), len({*found} & {*names}) + _SPARE_CHANNELS)
+        reach = max(map(abs, grid.dopplers))
+        return Bank(self._stack, grid.systems[0], names, channels, self._rate, reach, self._backend)
+
+    def _channels(self) -> list[Channel]:
+        return [channel for bank in self._banks for channel in bank.running.values()]
+
+    def _judge(self, last: bool) -> None:
+        """End the trials that are over, and drop the channels that only a stronger satellite holds."""
+        channels = self._channels()
+        passed = [each for each in channels if each.state is State.TRIAL and each.passes_trial(last)]
+        held = passed + [each for each in channels if each.state is State.LOCKED]
+        for channel, leak in zip(held, leaks(held), strict=True):
+            if leak:
+                channel.drop()
+            elif channel.state is State.TRIAL:
+                system, prn = channel.name
+                channel.confirm(self.navigator.follow(prn) if system == "gps" else None)
+                if channel.name in self._histories:
+                    self._capture.note(f"{_title(channel.name)} is found again at {channel.began_s:.2f} s")
+            if last and channel.state is State.LOCKED:
+                channel.finish()
+        for bank in self._banks if passed else []:  # without the phase errors of those first sums
+            bank.measure_noise()
+
+    def _end(self, channel: Channel) -> None:
+        if channel.state is State.LOST:
+            self._capture.note(f"{_title(channel.name)} is lost at {channel.ended_s:.2f} s")
+            self._searcher.lost(channel.name, self.seconds, channel.cn0_dbhz)
+        if channel.state is not State.FAILED:
+            self._histories[channel.name].add(channel)
+
+
+def _names(grid: Grid) -> list[Name]:
+    return [(system.name, prn) for system, prn in grid.signals]
+
+
+def _title(name: Name) -> str:
+    return f"{SYSTEMS[name[0]].title} PRN {name[1]}"

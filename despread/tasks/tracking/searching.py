@@ -1,0 +1,136 @@
+"""When to search for which satellites, and which of a search's peaks to start a channel on."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from operator import attrgetter
+
+import numpy as np
+
+from despread.captures import Capture
+from despread.captures.capture import Samples
+from despread.models.signals.systems import SYSTEMS, Satellite
+from despread.tasks.acquisition import acquire
+from despread.tasks.tracking import handover
+from despread.tasks.tracking.channel import Name
+from despread.tasks.tracking.handover import Start
+
+SHORTEST_SECONDS = 0.1  # of signal, on which a channel can prove itself
+
+_DEEP_MS, _QUICK_MS = 128, 20
+_DEEP_EVERY, _QUICK_EVERY, _FIRST_QUICK = 60, 10, 3  # seconds
+_QUICK_DBHZ = 39  # a quick search is sure to find a satellite this strong
+_RETRY_SECONDS = 30  # after a loss; later the satellite waits for the searches of all
+# While something is missing, the wait for the next search is this share of the time that it has been.
+_WAIT_SHARE, _SHORTEST_WAIT, _LONGEST_WAIT = 1 / 4, 0.19, 5
+_MISSES = 4  # among the peaks under a search's threshold, after which the lower ones are left alone
+
+
+@dataclass
+class _Retry:
+    lost_s: float
+    due_s: float
+    ms: int
+
+
+class _Excerpt(Capture):
+    """Samples that the front end has mended, and has told the user about."""
+
+    def note(self, text: str) -> None:
+        self.notes.append(text)
+
+
+class Searcher:
+    """Searches a capture's steady samples for `names`, as far as no channel has them."""
+
+    def __init__(
+        self, capture: Capture, rate: float, names: list[Name], doppler: tuple[float, float], backend: str
+    ) -> None:
+        self._capture, self._rate, self._doppler, self._backend = capture, rate, doppler, backend
+        self._names = names
+        self._retries: dict[Name, _Retry] = {}
+        self._deep_s = self._quick_s = 0.0  # when the next search of each kind is due
+        self._held_s = 0.0  # when any satellite was last held
+
+    def lost(self, name: Name, time_s: float, cn0_dbhz: float) -> None:
+        """Try for this satellite again at once, and then ever more seldom."""
+        self._retries[name] = _Retry(time_s, time_s, _QUICK_MS if cn0_dbhz >= _QUICK_DBHZ else _DEEP_MS)
+
+    def starts(
+        self, time_s: float, ahead: list[Samples], busy: set[Name], progress: Callable[[float], object]
+    ) -> dict[Name, Start]:
+        """The satellites in the blocks from `time_s` on, if a search is due. `progress` gets its shares."""
+        self._held_s = time_s if busy else self._held_s
+        free = [name for name in self._names if name not in busy]
+        depths = self._due(time_s, free)
+        if not depths or sum(map(len, ahead)) < 0.999 * SHORTEST_SECONDS * self._rate:
+            return {}
+        samples = np.concatenate(ahead)
+        found = dict(self._search(samples, depths, progress))
+        if found and not busy:  # the signal has just come, or come back, so the weak ones may have too
+            rest = {name: _DEEP_MS for name in free if name not in found and depths.get(name) != _DEEP_MS}
+            found |= self._search(samples, rest, progress)
+            self._quick_s = time_s + _FIRST_QUICK
+        elif not busy:
+            self._quick_s = min(self._quick_s, _next_try(time_s, self._held_s))
+        return found
+
+    def _due(self, time_s: float, free: list[Name]) -> dict[Name, int]:
+        """The milliseconds to sum for each satellite that is to be searched for now."""
+        depths = {}
+        if time_s >= min(self._deep_s, self._quick_s):
+            deep = time_s >= self._deep_s
+            depths = dict.fromkeys(free, _DEEP_MS if deep else _QUICK_MS)
+            self._quick_s, self._deep_s = (
+                time_s + _QUICK_EVERY,
+                time_s + _DEEP_EVERY if deep else self._deep_s,
+            )
+        for name, retry in self._retries.items():
+            if name in free and retry.due_s <= time_s < retry.lost_s + _RETRY_SECONDS:
+                depths[name] = max(depths.get(name, 0), retry.ms)
+                retry.due_s = _next_try(time_s, retry.lost_s)
+        return depths
+
+    def _search(
+        self, samples: Samples, depths: dict[Name, int], progress: Callable[[float], object]
+    ) -> Iterator[tuple[Name, Start]]:
+        """The core's threshold must hold against millions of cells. A hand-over looks at one, and far more
+        closely, so it can try the best peaks under that threshold too."""
+        excerpt = _Excerpt.of(samples, sample_rate=self._rate)
+        excerpt.name = self._capture.name
+        groups: dict[tuple[str, int], list[int]] = {}
+        for (system, prn), ms in depths.items():
+            groups.setdefault((system, ms), []).append(prn)
+        for (system, ms), prns in groups.items():
+            search = acquire(
+                excerpt,
+                systems=system,
+                prns=prns,
+                doppler=self._doppler,
+                ms=ms,
+                progress=lambda share, prns=prns: progress(share * len(prns) / len(depths)),  # type: ignore[misc]
+            )
+            listed = {each.prn for each in search.satellites}
+            others = [each for each in search.peaks if each.prn not in listed]
+            misses = 0
+            for peak in search.satellites + sorted(others, key=attrgetter("cn0_dbhz"), reverse=True):
+                start = handover.refine(samples, self._rate, peak)
+                if handover.stands_clear(samples, self._rate, SYSTEMS[system], peak.prn, start):
+                    self._repeat_on_backend(excerpt, peak, ms)
+                    yield (system, peak.prn), start
+                elif (misses := misses + (peak.prn not in listed)) == _MISSES:
+                    break
+        for text in excerpt.notes:
+            if "--doppler" in text:
+                self._capture.note(text)
+
+    def _repeat_on_backend(self, excerpt: Capture, peak: Satellite, ms: int) -> None:
+        """A simulator would take hours over a whole search, so it checks the bins that hold satellites."""
+        if self._backend != "model":
+            bins = (peak.doppler_hz, peak.doppler_hz)
+            acquire(excerpt, systems=peak.system, prns=[peak.prn], doppler=bins, ms=ms, backend=self._backend)
+
+
+def _next_try(time_s: float, since_s: float) -> float:
+    return time_s + min(max(_WAIT_SHARE * (time_s - since_s), _SHORTEST_WAIT), _LONGEST_WAIT)
