@@ -36,7 +36,7 @@ SECTOR_WIDTH = 4
 RAMP_WIDTH = 4
 SWEEP_WIDTH = 8  # the code's dither is a triangle of 2**SWEEP_WIDTH samples
 
-CORDIC = Cordic(steps=10, angle_width=12)
+CORDIC = Cordic(steps=8, angle_width=12)  # half a degree, which noise smooths; more steps slow its shifter
 SUM_BITS = 18  # the CORDIC takes so many of a sum's top bits
 GROWTH = 2  # and has room for a magnitude of two magnitudes, which is under 4 times a sum
 ERROR_WIDTH = CORDIC.angle_width - 1  # a detector's angle spans half a turn

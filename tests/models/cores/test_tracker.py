@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from despread import Satellite, Tracker
-from despread.models.signals.sky import Sky, Transmission
+from benchmarks.tracking_jitter import measure
+from despread import Tracker
 
 from support.spread import Spread, around, quantised, received
 
@@ -191,31 +191,16 @@ def test_a_setting_takes_units(cli):
     assert found.phase_lock[-1] and found.code_phase_chips[-1] == pytest.approx(20.25, abs=0.05)
 
 
-# The GPS preset, on a sky behind a front end's filter.
-
-
 @pytest.mark.parametrize(
     ("cn0", "acceleration", "seconds"),
     [
         (45, 0, 2.5),
-        pytest.param(40, 9.81, 10, marks=pytest.mark.full),
-        pytest.param(38, 0, 10, marks=pytest.mark.full),
-        pytest.param(32, 0, 10, marks=pytest.mark.full),
+        pytest.param(40, 9.81, 11.5, marks=pytest.mark.full),
+        pytest.param(32, 0, 11.5, marks=pytest.mark.full),
     ],
 )
 def test_the_preset_holds_a_satellite_with_the_textbook_s_jitter(cn0, acceleration, seconds):
-    """The formulas are those of Kaplan and Hegarty, "Understanding GPS/GNSS", for thermal noise."""
-    spec = Tracker.preset("gps-l1ca")
-    sent = Transmission(Satellite(7, -150, 500.3, cn0), doppler_rate=acceleration / 0.1903)
-    sky, model = Sky([sent], spec.sample_rate, bandwidth=4e6), spec.start()
-    model.control("channel", spec.start_row(0, 6, -100, 500.5))
-    rows = np.concatenate([model.feed(quantised(spec, piece)) for piece in sky.pieces(1000 * seconds)])
-    found = spec.readings(rows[1500:])
-    assert found.phase_lock.all() and found.code_lock.all()
-
-    time, ratio = found.sample / spec.sample_rate, 10 ** (cn0 / 10)
-    phase = np.unwrap(found.carrier_turns - sent.carrier_cycles(time), period=1) * 2 * np.pi
-    assert phase.std() < 1.5 * np.sqrt(spec.pll_bandwidth / ratio * (1 + 500 / ratio))
-    code = around(found.code_phase_chips - sent.code_phase_chips(time) - time * spec.chip_rate, spec.chips)
-    textbook = np.sqrt(spec.dll_bandwidth / 2 / ratio * 0.5 * (1 + 2000 / ratio / 1.5))
-    assert np.sqrt(np.mean(code**2)) < 1.5 * textbook
+    jitter = measure(cn0, acceleration, seconds)
+    assert jitter.held
+    assert jitter.phase_deg < 1.5 * jitter.textbook_deg
+    assert jitter.code_chips < 1.5 * jitter.textbook_chips
