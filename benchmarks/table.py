@@ -22,12 +22,15 @@ from pathlib import Path
 from typing import Any
 
 import sweeps
+from amaranth.hdl import Fragment
 
 from despread import BuildError, Spec, report
 from despread.boards.flow.files import write_text
 from despread.boards.flow.report import Report
 from despread.commands import plan
 from despread.commands.core_flags import spec_from_words
+from despread.hdl.pipeline import pipeline
+from despread.hdl.shell import holds_its_output
 
 ROOT = Path(__file__).resolve().parents[1]
 COMMITS = {"LiteDSP": "8babdd4", "verilog-dsp": "67c3ed7", "amlib": "64e1821", "HackRF": "8dbb3475"}
@@ -120,8 +123,11 @@ def baselines(each: Measured) -> Lines:
 def back_pressure(each: Measured) -> Lines:
     if each.paced:
         free, paced = each.free_running, each.paced
+        core = spec(each.row["core"])
+        at_inputs = holds_its_output(core, Fragment.get(pipeline(core), None))
+        ports = core.ports.inputs if at_inputs else [core.ports.output]
         # A skid buffer is a register and a multiplexer for each bit.
-        buffer = 2 * sum(field.width for field in spec(each.row["core"]).output.fields)
+        buffer = 2 * sum(field.width for port in ports for field in port.stream.fields)
         growth = max(0, paced.logic_cells - buffer - free.logic_cells) / free.logic_cells
         clock = f"{paced.fmax_mhz:.0f}", f"{paced.fmax_mhz / free.fmax_mhz:.0%}"
         yield each.title, free.logic_cells, paced.logic_cells, buffer, f"{growth:.0%}", *clock

@@ -59,6 +59,29 @@ def stalled(m: Module, pipeline: Elaboratable, enable: Signal, enable_next: Valu
     return top
 
 
+def stalled_at_once(pipeline: Fragment, advance: Value, resetting: Value) -> Fragment:
+    """What `EnableInserter(advance)(pipeline)` does outside a reset, where `advance` comes from a gate.
+
+    Each clock enable should then be one look-up table. An iCE40 flip-flop resets only while it is enabled, so
+    the registers with no condition share `advance | resetting`. The others do not read that net, which keeps
+    synthesis from putting their gate behind it.
+    """
+    plain_enable = Signal(name="pipeline_enable")
+    top = EnableInserter(plain_enable)(pipeline)
+    for block in _blocks(top):
+        for statement in _take_statements(block):
+            enable = advance if _is_lone_if(statement) else plain_enable
+            block.add_statements("sync", Switch(enable, [(1, [statement], None)]))
+    top.add_statements("comb", plain_enable.eq(advance | resetting))
+    return top
+
+
+def flip_flops(top: Fragment) -> int:
+    """The bits of all the registers in a design, before synthesis merges any."""
+    clocked = (block.statements["sync"] for block in _blocks(top) if "sync" in block.statements)
+    return sum(len(signal) for statements in clocked for signal in statements._lhs_signals())
+
+
 class _FlagFinder:
     """Finds the flag of each statement that can have an early enable.
 

@@ -96,6 +96,39 @@ def test_a_shell_that_is_ready_during_a_reset_is_found(tmp_path, monkeypatch):
     assert not holds(*shell_breaks_a_promise(Delay(width=2)), tmp_path)
 
 
+def buffers_differ(spec, monkeypatch):
+    """The ports of a core with its buffer at the output, beside those of the same with it at the inputs."""
+    m, inputs = circuit()
+    first, second = build(spec), build(replace(spec))
+    monkeypatch.setattr("despread.hdl.shell.holds_its_output", lambda given, _: given is second.spec)
+    m.submodules.first, m.submodules.second = first, second
+    driven, seen = [], []
+    for core in (first, second):
+        sinks = [getattr(core, port.name) for port in spec.ports.inputs]
+        driven.append(Cat(core.o.ready, (Cat(sink.valid, sink.payload) for sink in sinks)))
+        seen.append(Cat(core.o.valid, Mux(core.o.valid, core.o.payload, 0), (sink.ready for sink in sinks)))
+    free = Signal(len(driven[0]))
+    m.d.comb += [each.eq(free) for each in driven]
+    return m, [*inputs, free], seen[0] != seen[1]
+
+
+BUFFERED = [
+    Delay(width=2),
+    Delay(width=2, pace=4),
+    Comb(width=2, depth=2, pace=2, clearable=True),
+    make_spec("all-lag", {"code": "barker:2", "width": 1}),
+]
+
+
+@pytest.mark.parametrize("spec", BUFFERED, ids=["delay", "sparse", "side-stream", "all-lag"])
+def test_a_buffer_at_the_inputs_moves_no_transfer(tmp_path, monkeypatch, spec):
+    assert holds(*buffers_differ(spec, monkeypatch), tmp_path)
+
+
+def test_a_bug_in_a_buffer_at_the_inputs_is_found(tmp_path, monkeypatch):
+    assert not holds(*buffers_differ(BUFFERED[0], monkeypatch), tmp_path, swap("$or", "$and", ".second"))
+
+
 def stalls_differently(spec):
     """A pipeline under `stalled`, beside the same under a plain clock enable."""
     m, inputs = circuit()

@@ -9,7 +9,7 @@ from despread import AllLag, Traffic, build, simulate
 from despread.hdl.pipeline import fields_of
 
 from forms import all_forms
-from support.ordeal import stimulus
+from support.ordeal import ROUGH, ordeal, stimulus
 from support.toys import Comb
 
 
@@ -101,6 +101,23 @@ def test_a_pipeline_needs_no_enable_once_its_outputs_are_further_apart_than_its_
     for traffic in (Traffic(stalls=0.7), Traffic(0.2, 0.5)):
         outputs = simulate(spec, samples, "amaranth", traffic=traffic).outputs
         assert np.array_equal(outputs, spec.model(samples))
+
+
+@pytest.mark.parametrize(
+    ("options", "buffered"),
+    [({}, "i"), ({"readout": "bank"}, "i"), ({"readout": "frame"}, "o"), ({"architecture": "direct"}, "o")],
+    ids=str,
+)
+def test_the_buffer_lies_at_the_input_only_if_that_spares_much_of_the_core(options, buffered):
+    design = rtlil.convert(build(AllLag(code="barker:13", width=4, **options)))
+    assert ("\\kept_payload\n" in design, "\\buffer\n" in design) == (buffered == "i", buffered == "o")
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("form", [form for form in all_forms() if form.flagship], ids=str)
+def test_any_core_keeps_its_timing_with_the_buffer_at_its_inputs(form, monkeypatch):
+    monkeypatch.setattr("despread.hdl.shell.holds_its_output", lambda *_: True)
+    assert ordeal(form, "amaranth", ROUGH) > 0
 
 
 @pytest.mark.parametrize("rounding", ["even", "truncate"])

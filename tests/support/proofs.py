@@ -4,6 +4,8 @@ A property is a circuit with free inputs and one output, `bad`. ABC's property-d
 finds an invariant under which `bad` never rises, or a sequence of inputs that raises it.
 """
 
+import re
+
 from amaranth import ClockDomain, Module, Signal
 from amaranth.back import rtlil
 
@@ -11,7 +13,7 @@ from despread.boards.flow import toolchain
 
 # Yosys has no command for PDR. Its `abc` pass runs a script of ours, which sets the mapping job aside and
 # then puts it back.
-PROVE = "scorr;dc2;dretime;strash;scorr,-F,4;dc2;pdr,-nct"
+PROVE = "scorr;dc2;dretime;strash;scorr,-F,4;dc2;pdr,-nct;write_aiger,left.aig"
 SCRIPT = f"""
 read_rtlil top.il; hierarchy -top top; proc -norom; flatten; memory -nordff; opt_clean -purge; techmap;
 setundef -zero -init; opt_expr; opt_clean -purge; dffunmap; aigmap; opt_clean -purge;
@@ -28,6 +30,9 @@ def holds(m, inputs, bad, folder, plant=None):
     (folder / "top.il").write_text(plant(design) if plant else design)
     (folder / "gate.v").write_text("module gate(input a, b, output y); assign y = a & b; endmodule")
     toolchain.yosys(SCRIPT.replace("\n", " "), folder)
+    # If the first passes have made `bad` the constant 0, no register is left, and PDR has nothing to say.
+    if re.match(rb"aig \d+ \d+ 0 1 0\n0\n", (folder / "left.aig").read_bytes()):
+        return True
     return {"snl_UNSAT": True, "snl_SAT": False}[(folder / "said").read_text().split()[0]]
 
 
