@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from amaranth import Module, Mux, Signal, Value
 
-from despread.hdl.arithmetic import first_clock, register
+from despread.hdl.arithmetic import first_clock, register, select
 from despread.hdl.taps import Taps
 
 
@@ -29,6 +29,13 @@ class ClockEnable(NamedTuple):
         """
         with m.If(self.enable):
             m.d.sync += target.eq(Mux(self.clear, empty, value))
+
+
+class GatedEnable(ClockEnable):
+    """The same in each flip-flop's look-up table, where `clear` needs no `enable` beside it."""
+
+    def load(self, m: Module, target: Signal, value: Value, empty: Value | int = 0) -> None:
+        m.d.sync += target.eq(Mux(self.clear, empty, select(self.enable, value, target)))
 
 
 def clock_enable(

@@ -2,13 +2,23 @@
 
 from __future__ import annotations
 
-from amaranth import Const, Mux, Shape, Signal, Value
+from collections import Counter
+from collections.abc import Sequence
+from functools import cache
+from itertools import combinations
+from typing import NamedTuple
 
-from despread.hdl.arithmetic import delayed, delayed_flag, register, select
+from amaranth import Cat, Const, Mux, Shape, Signal, Value
+
+from despread.hdl.arithmetic import delayed, delayed_flag, first_clock, register, select
 from despread.hdl.block import Block
 from despread.hdl.blocks.memory import lfsr_next, lfsr_states, ram
+from despread.hdl.enables import ClockEnable, GatedEnable
 from despread.models.dsp.latencies import DELAY_LINE
 from despread.models.fpga import ICE40, Fpga
+
+# Beyond this, the search for a ring of an exact length takes too long.
+_LONGEST_RING = 2047
 
 
 def in_ram(depth: int, width: int, fpga: Fpga = ICE40) -> bool:
@@ -33,7 +43,12 @@ class DelayLine(Block):
         self._fpga = fpga
         form = self._in_registers
         if in_ram(depth, len(value), fpga):
-            form = self._in_shift_cells if fpga.in_shift_cells(depth, len(value)) else self._in_ram
+            if fpga.in_shift_cells(depth, len(value)):
+                form = self._in_shift_cells
+            elif len(value) <= depth.bit_length() and depth <= _LONGEST_RING:
+                form = self._in_ring
+            else:
+                form = self._in_ram
         self.oldest = form(value, valid, depth, Const(0) if restart is None else restart)
 
     def _in_registers(self, value: Value, valid: Value, depth: int, restart: Value) -> Value:
@@ -76,6 +91,26 @@ class DelayLine(Block):
             self._step(address, valid, restart)
         return self._masked(read.data, read_address == write_address.init, restart, value.shape())
 
+    def _in_ring(self, value: Value, valid: Value, depth: int, restart: Value) -> Value:
+        """For a word no wider than its address: a register in front of the RAM spares the second counter.
+
+        The clock in that register lets the ring start afresh ahead of the first sample, with no reset.
+        """
+        m = self.m
+        clear = first_clock(m) | delayed_flag(m, restart, name="restarted")
+        step = GatedEnable(delayed_flag(m, valid, name="entering"), clear)
+        m.submodules.addresses = addresses = RingAddresses(depth, step)
+        memory = ram(m, self._fpga, len(value), 1 << len(addresses.read), name="ram")
+        write = memory.write_port()
+        read = memory.read_port()
+        m.d.comb += write.addr.eq(addresses.write)
+        m.d.comb += write.data.eq(register(m, value, name="newest"))
+        m.d.comb += write.en.eq(1)
+        # Each sample fetches the word that the next one needs.
+        m.d.comb += read.addr.eq(addresses.read)
+        m.d.comb += read.en.eq(step.enable)
+        return register(m, select(addresses.filled, read.data, 0), value.shape(), name="oldest")
+
     def _step(self, counter: Signal, valid: Value, restart: Value) -> None:
         self.m.d.sync += counter.eq(select(valid, lfsr_next(counter), counter))
         with self.m.If(restart):
@@ -88,3 +123,80 @@ class DelayLine(Block):
         restarted = delayed_flag(m, restart)
         m.d.sync += filled.eq((filled & ~restarted) | full)
         return register(m, Mux(filled, leaving, 0), shape, name="oldest")
+
+
+class RingAddresses(Block):
+    """The `read` and `write` addresses of a ring of `period` words, which is `filled` after as many samples.
+
+    Each sample writes the address that the one before it read. So the write address is the read address one
+    shift ago, and the two are overlapping slices of one register.
+    """
+
+    latency = 0
+
+    def __init__(self, period: int, enable: ClockEnable) -> None:
+        super().__init__()
+        m = self.m
+        taps, states, jumps = address_cycle(period)
+        bits = taps[-1] + 1
+        state = Signal(bits + 1, reset_less=True)
+        self.read = state[:bits]
+        self.write = state[1:]
+        self.filled = Signal(reset_less=True)
+
+        feedback = ~Cat(state[tap] for tap in taps).xor()
+        wanted, mask = _easiest_to_tell([states[-1 - jumps]], states)
+        last: Value = (state & mask) == (wanted & mask)
+        if jumps:
+            # Recognised a sample ahead, to keep the comparison out of the feedback.
+            jumping = Signal(reset_less=True)
+            enable.load(m, jumping, last)
+            feedback ^= jumping
+            last = jumping
+        enable.load(m, state, Cat(feedback, self.read), empty=(states[-1] << 1) | (states[0] & 1))
+        enable.load(m, self.filled, self.filled | last)
+
+
+class AddressCycle(NamedTuple):
+    """A cycle of LFSR states. If it `jumps`, the last state's feedback is inverted, which cuts it short."""
+
+    taps: tuple[int, ...]
+    states: Sequence[int]
+    jumps: bool
+
+
+@cache
+def address_cycle(period: int) -> AddressCycle:
+    """A cycle of exactly `period` states, from 3 up, with no more bits than a counter."""
+    top = period.bit_length() - 1
+    choices = [(*lower, top) for count in (1, 2, 3, 0) for lower in combinations(range(top), count)]
+    for taps in choices:
+        if len(states := _cycle(taps)) == period:
+            # Any state may come last, so take the one that is cheapest to recognise.
+            at = states.index(_easiest_to_tell(states, states)[0]) + 1
+            return AddressCycle(taps, states[at:] + states[:at], False)
+    for taps in choices:
+        states = _cycle(taps)
+        for at, state in enumerate(states if len(states) > period else ()):
+            if state ^ 1 == states[at - period]:
+                return AddressCycle(taps, [states[each] for each in range(at - period, at)], True)
+    raise AssertionError(f"no cycle of {period} states")
+
+
+@cache
+def _cycle(taps: tuple[int, ...]) -> list[int]:
+    mask, states = sum(1 << tap for tap in taps), [0]
+    while state := (states[-1] << 1 | ~(states[-1] & mask).bit_count() & 1) & (2 << taps[-1]) - 1:
+        states.append(state)
+    return states
+
+
+def _easiest_to_tell(candidates: Sequence[int], states: Sequence[int]) -> tuple[int, int]:
+    """The candidate that the fewest low bits tell from all other states, and the mask of those bits."""
+    mask = 1
+    while True:
+        ends = Counter(state & mask for state in states)
+        for state in candidates:
+            if ends[state & mask] == 1:
+                return state, mask
+        mask = mask << 1 | 1

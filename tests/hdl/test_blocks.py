@@ -119,7 +119,10 @@ def test_the_ram_accumulator_adds_each_run_to_the_one_before():
     assert np.array_equal(sums, runs.cumsum(axis=0).ravel() - 3)
 
 
-@pytest.mark.parametrize(("depth", "fpga"), [(1, ICE40), (3, ICE40), (20, ICE40), (7, XILINX), (20, XILINX)])
+@pytest.mark.parametrize(
+    ("depth", "fpga"),
+    [(1, ICE40), (3, ICE40), (20, ICE40), (32, ICE40), (37, ICE40), (7, XILINX), (20, XILINX)],
+)
 def test_a_delay_line_counts_samples_and_not_clocks_and_a_restart_empties_it(depth, fpga):
     value, valid, restart = inputs = [Signal(width, name="x") for width in (6, 1, 1)]
     block, rows = DelayLine(value, valid, depth, restart=restart, fpga=fpga), noise(0, [64, 2, 1], (200, 3))

@@ -11,7 +11,7 @@ from typing import Any
 
 from amaranth import Cat, Module, Mux, Signal, Value, signed
 
-from despread.hdl.arithmetic import delayed, delayed_flag, register, select
+from despread.hdl.arithmetic import delayed, delayed_flag, negated, register, select
 from despread.hdl.block import Block
 from despread.hdl.cores.all_lag.control import Inputs, ReadoutTimer
 from despread.hdl.cores.all_lag.readout import LagReadout
@@ -20,6 +20,7 @@ from despread.hdl.cores.all_lag.terms import BySeries, SampleShiftRegister, Seri
 from despread.hdl.enables import ClockEnable, clock_enable
 from despread.hdl.pipeline import Pipeline
 from despread.models.cores.all_lag import AllLag, latencies
+from despread.models.cores.all_lag.parameters import ShiftAndAdd
 from despread.models.dsp.latencies import REGISTER
 from despread.models.fpga import ICE40
 
@@ -55,26 +56,39 @@ class FixedBinaryPipeline(Pipeline[AllLag]):
 class RotatingBinaryPipeline(Pipeline[AllLag]):
     """Fig. 1 of the second paper. Its multipliers have become inversions within the storage.
 
-                                   reference, control ──╮ ╭───╮
-                                                        ▼ ▼   │
-    x ─┬───────────────────▶ difference ─┬─▶ fan_out ─▶ storage ─▶ readout
-       │                         ▲       │                 ▲          ▲
-       ╰─▶ shift_register ───────╯       ╰─▶ low_bit ──────╯        timer
+                                              reference, control ──╮ ╭───╮
+                                                                   ▼ ▼   │
+    x ─┬───────────────────▶ difference ─┬─▶ (signs) ─▶ fan_out ─▶ storage ─▶ readout
+       │                         ▲       │      ▲                     ▲          ▲
+       ╰─▶ shift_register ───────╯       ╰─▶ low_bit ─────────────────╯        timer
+
+    An m-sequence needs no `reference`, and has `signs` instead.
     """
 
     def elaborate(self, platform: Any) -> Module:
         m, spec, inputs = Module(), self.spec, Inputs.of(self)
         m.submodules.shift_register = shift_register = SampleShiftRegister(spec, inputs)
         m.submodules.difference = difference = WindowDifference(spec, inputs, shift_register.oldest)
-        clock = shift_register.latency + difference.latency + FanOut.latency
-        deltas = {series: [delta] * spec.lag_count for series, delta in difference.deltas.items()}
+        to_delta = shift_register.latency + difference.latency
+        to_adders = (DeltaSigns.latency if spec.shift_and_add else 0) + FanOut.latency
+        clock = to_delta + to_adders
 
         m.submodules.control = control = StorageControl(inputs.valid, clock)
-        m.submodules.reference = reference = EndAroundRegister(spec, _sign_changes(spec), inputs.valid, clock)
-        m.submodules.low_bit = low_bit = LowBit(difference.deltas, control.step.clear, FanOut.latency)
-        m.submodules.fan_out = fan_out = FanOut(deltas, control.step.clear)
+        m.submodules.low_bit = low_bit = LowBit(difference.deltas, control.step.clear, to_adders)
+        deltas, flips = difference.deltas, None
+        if spec.shift_and_add:
+            m.submodules.signs = signs = DeltaSigns(
+                spec.shift_and_add, deltas, low_bit.before, inputs.valid, to_delta
+            )
+            deltas = signs.deltas
+        else:
+            m.submodules.reference = ring = EndAroundRegister(spec, _sign_changes(spec), inputs.valid, clock)
+            flips = ring.chips
+
+        terms = {series: [delta] * spec.lag_count for series, delta in deltas.items()}
+        m.submodules.fan_out = fan_out = FanOut(terms, control.step.clear)
         m.submodules.storage = storage = InvertingStorage(
-            spec, fan_out.terms, reference.chips, low_bit.after, control.step
+            spec, fan_out.terms, flips, low_bit.after, control.step
         )
         m.submodules.timer = timer = ReadoutTimer(spec, inputs)
         m.submodules.readout = readout = LagReadout(spec, storage.lags, timer, inputs)
@@ -129,7 +143,8 @@ class HalfMultipliers(Block):
         for series, delta in deltas.items():
             low, shape = low_bits[series], signed(len(delta))
             plus = register(m, (low + delta) >> 1, shape, name=f"{series}_plus")
-            minus = register(m, (low - delta) >> 1, shape, name=f"{series}_minus")
+            # p - Δ = ~(Δ + p' - 2), with p' the inverse of p. In this form only p needs an inverter.
+            minus = register(m, ~(delta + Cat(~low, 1).as_signed()) >> 1, shape, name=f"{series}_minus")
             products: list[Value] = [plus if chip > 0 else minus for chip in chips]
             if series.odd:
                 # The sum that wraps round is negated: -(2h + p) = 2·~h + (2 - p). The storage inverts h.
@@ -192,6 +207,9 @@ class InvertingStorage(Block):
 
     A sum is kept inverted while its next chip is -1. Every lag then adds the same Δ, and `flips` its result
     where the code changes sign, in the adder's own look-up tables. `lags` is the true sums.
+
+    The true sums share their low bit, so the stored low bits spell out the code. An m-sequence changes sign
+    where a shifted copy of it has one kind of chip, so those bits serve as its flips: see `DeltaSigns`.
     """
 
     latency = latencies.STORAGE
@@ -200,35 +218,54 @@ class InvertingStorage(Block):
         self,
         spec: AllLag,
         deltas: BySeries,
-        flips: list[Value],
+        flips: list[Value] | None,
         low_bits: dict[Series, Value],
         step: ClockEnable,
     ) -> None:
         super().__init__()
-        self._spec = spec
-        self._step = step
-        self.lags: BySeries = {
-            series: [
-                self._lag(series, lag, delta, flip, low_bits[series])
-                for lag, delta, flip in zip(spec.lag_numbers, row, flips, strict=True)
-            ]
-            for series, row in deltas.items()
-        }
+        m, shape, lags = self.m, signed(spec.full_width), spec.lag_numbers
+        self.lags: BySeries = {}
+        for series, row in deltas.items():
+            sums = {lag: Signal(shape, reset_less=True, name=f"{series}_sum{lag}") for lag in lags}
+            if spec.shift_and_add:
+                flips = [sums[(lag + spec.shift_and_add.shift) % spec.length][0] for lag in lags]
+            assert flips
+            for (lag, stored), delta, flip in zip(sums.items(), row, flips, strict=True):
+                starts_inverted = int(spec.reference[-lag] < 0)
+                step.load(m, stored, (stored + delta) ^ flip.as_signed(), empty=-starts_inverted)
+            self.lags[series] = [self._true(sums[lag], low_bits[series], f"{series}_r{lag}") for lag in lags]
 
-    def _lag(self, series: Series, lag: int, delta: Value, flip: Value, low_bit: Value) -> Value:
-        m, width = self.m, self._spec.full_width
-        starts_inverted = int(self._spec.reference[-lag] < 0)
-        stored = Signal(signed(width), reset_less=True, name=f"{series}_sum{lag}")
-        self._step.load(m, stored, (stored + delta) ^ flip.as_signed(), empty=-starts_inverted)
-
-        if self._spec.free_running:
-            # The true sum has the shared low bit, so the stored one's tells whether it is inverted.
-            high = stored[1:] ^ stored[0].replicate(width - 1) ^ low_bit.replicate(width - 1)
-        else:
-            # One input fewer lets a bit share a table with the skid multiplexer.
-            inverted = Signal(reset_less=True, name=f"{series}_inverted{lag}")
-            self._step.load(m, inverted, inverted ^ flip, empty=starts_inverted)
-            high = stored[1:] ^ inverted.replicate(width - 1)
-        true = Signal(signed(width), name=f"{series}_r{lag}")
-        m.d.comb += true.eq(Cat(low_bit, high))
+    def _true(self, stored: Value, low_bit: Value, name: str) -> Value:
+        """A sum is inverted if its stored low bit differs from the shared one."""
+        width = len(stored) - 1
+        high = stored[1:] ^ stored[0].replicate(width) ^ low_bit.replicate(width)
+        true = Signal(stored.shape(), name=name)
+        self.m.d.comb += true.eq(Cat(low_bit, high))
         return true
+
+
+class DeltaSigns(Block):
+    """`deltas` is each Δ, which comes at `clock`, with the sign that an m-sequence's storage needs.
+
+    The low bits that it takes for its flips may all be the wrong way up, as the true sums are odd or even.
+    That step then leaves every sum in the other polarity, which a negated Δ makes good in the next.
+    """
+
+    latency = latencies.SIGN_PRODUCT
+
+    def __init__(
+        self,
+        code: ShiftAndAdd,
+        deltas: dict[Series, Value],
+        low_bits: dict[Series, Value],
+        valid: Value,
+        clock: int,
+    ) -> None:
+        super().__init__()
+        m = self.m
+        valid = delayed_flag(m, valid, clock)
+        self.deltas: dict[Series, Value] = {}
+        for series, delta in deltas.items():
+            negates = Signal(name=f"{series}_negates")
+            m.d.sync += negates.eq(select(valid, low_bits[series] ^ (code.sign < 0), negates))
+            self.deltas[series] = negated(m, delta, negates, delta.shape(), name=f"{series}_signed")

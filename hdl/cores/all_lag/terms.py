@@ -7,12 +7,13 @@ from typing import Generic, NamedTuple, TypeVar
 
 from amaranth import Cat, Const, Mux, Signal, Value, signed
 
-from despread.hdl.arithmetic import add_with_carry, delayed, delayed_flag, register
+from despread.hdl.arithmetic import delayed, delayed_flag, register
 from despread.hdl.block import Block
 from despread.hdl.blocks.delay import DelayLine
 from despread.hdl.blocks.multiplier import Multiplier
 from despread.hdl.cores.all_lag.control import Inputs
 from despread.models.cores.all_lag import AllLag, latencies
+from despread.models.dsp.latencies import REGISTER
 
 Key = TypeVar("Key")
 
@@ -59,17 +60,18 @@ class WindowDifference(Block):
     def __init__(self, spec: AllLag, inputs: Inputs, oldest: Value) -> None:
         super().__init__()
         m = self.m
-        to_adder = SampleShiftRegister.latency + latencies.NEGATOR
+        to_adder = SampleShiftRegister.latency
         valid = delayed_flag(m, inputs.valid, to_adder)
-        newest = {part: delayed(m, x, to_adder, name=f"newest_{part}") for part, x in inputs.samples.items()}
+        wait = to_adder - REGISTER
+        early = {part: delayed(m, x, wait, name=f"early_{part}") for part, x in inputs.samples.items()}
 
         self.deltas: dict[Series, Value] = {}
         for series in all_series(spec, inputs):
-            new = newest[series.part]
-            old = oldest.word_select(list(newest).index(series.part), len(new)).as_signed()
-            # A subtraction needs its inverters anyway. With registers, they bridge the way from the RAM.
-            term = register(m, old if series.odd else ~old, name=f"{series}_oldest")
-            delta = Mux(valid, add_with_carry(new, term, not series.odd), 0)
+            new = early[series.part]
+            old = oldest.word_select(list(early).index(series.part), len(new)).as_signed()
+            # new - old = ~(~new + old), and a register's look-up table inverts for nothing.
+            newest = register(m, new if series.odd else ~new, name=f"{series}_newest")
+            delta = Mux(valid, newest + old if series.odd else ~(newest + old), 0)
             self.deltas[series] = register(m, delta, signed(len(new) + 1), name=f"{series}_delta")
 
 

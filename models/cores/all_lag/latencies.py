@@ -11,8 +11,7 @@ from despread.models.dsp.latencies import (
     tournament_latency,
 )
 
-NEGATOR = REGISTER
-DIFFERENCE = NEGATOR + REGISTER
+DIFFERENCE = REGISTER
 TO_DELTA = DELAY_LINE + DIFFERENCE  # from a sample to d[n] ∓ d[n-N]
 SIGN_PRODUCT = REGISTER  # with a chip of ±1
 FAN_OUT = REGISTER

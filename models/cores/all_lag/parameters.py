@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -31,6 +31,13 @@ _WORST_DEFAULT_RATE = 1e-3
 def bits_of_a_chip(code: Ints) -> int:
     """One bit stands for ±1."""
     return 1 if (abs(code) == 1).all() else signed_width(code.min(), code.max())
+
+
+class ShiftAndAdd(NamedTuple):
+    """The property of an m-sequence that `c[n]·c[n+1] = sign·c[n-shift]` for every n."""
+
+    shift: int
+    sign: int
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -287,6 +294,18 @@ class AllLagParameters(Thresholded):
         constant = self.form == "fixed" and not self.programmable
         return self.architecture == "direct" and constant and self.chip_width == 1
 
+    @cached_property
+    def shift_and_add(self) -> ShiftAndAdd | None:
+        """That of a rotating code of ±1, if it has one and all its lags are built."""
+        if self.form == "fixed" or self.lag_count < self.length:
+            return None
+        code = self.reference.astype(np.int8)
+        for sign in (1, -1):
+            start = (2 * code.tobytes()).find((sign * code * np.roll(code, -1)).tobytes())
+            if start >= 0:
+                return ShiftAndAdd(-start % self.length, sign)
+        return None
+
     @property
     def correlator_latency(self) -> int:
         """Clocks from a sample to its first group of lags."""
@@ -296,8 +315,9 @@ class AllLagParameters(Thresholded):
             to_adders = latencies.HOLD + self.product_latency
         elif self.programmable or self.chip_width > 1:
             to_adders = self.product_latency
-        else:  # with chips of ±1, only the fixed form has products
-            to_adders = (self.product_latency if self.form == "fixed" else 0) + latencies.FAN_OUT
+        else:  # with chips of ±1, the rotating form seldom needs a product
+            has_products = self.form == "fixed" or self.shift_and_add
+            to_adders = (self.product_latency if has_products else 0) + latencies.FAN_OUT
         return latencies.TO_DELTA + to_adders + latencies.STORAGE
 
     @property

@@ -20,8 +20,7 @@ def test_the_short_experiments(experiment):
 
 
 def test_adding_the_oldest_sample_in_place_of_subtracting_it_fails(cli, monkeypatch):
-    add = terms.add_with_carry
-    monkeypatch.setattr(terms, "add_with_carry", lambda new, old, carry: add(new, ~old, not carry))
+    monkeypatch.setattr(terms.Series, "odd", True)
     outcome = cli("reproduce all-lag")
     assert outcome.status == 1
     assert "differs from its model" in outcome.err
@@ -32,15 +31,15 @@ def test_each_claims_status_and_figure(cli, tmp_path):
     result = cli("reproduce all-lag --output figures --json").json
     assert [(claim["status"], claim["ours"]) for claim in result["claims"]] == [
         *(("reproduced", figure) for figures in SIMULATED.values() for figure in figures),
-        ("reproduced", "N^1.06: 428, 907, 1911"),
+        ("reproduced", "N^1.09: 406, 882, 1883"),
         ("differs", "N^1.51: 355, 1082, 3384"),
-        ("reproduced", "M^0.93: 575, 1119, 2147"),
-        ("differs", "1.51 times: 907 and a block RAM, against 599"),
+        ("reproduced", "M^0.92: 550, 1094, 2005"),
+        ("reproduced", "1.47 times: 882 and a block RAM, against 599"),
     ]
     assert [row[:3] for row in result["tables"][0]["rows"]] == [
-        [7, 72, 193],
-        [15, 136, 230],
-        [31, 279, 428],
-        [63, 599, 907],
+        [7, 72, 180],
+        [15, 136, 209],
+        [31, 279, 406],
+        [63, 599, 882],
     ]
     assert sorted(path.name for path in (tmp_path / "figures").iterdir()) == ["multipath.png", "peaks.png"]

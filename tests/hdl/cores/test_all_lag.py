@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from amaranth.hdl import Fragment
 from hypothesis import given, settings
 
 from despread import AllLag, Bench, Traffic, chips, simulate, verilog
+from despread.hdl.pipeline import pipeline
 
 from forms import Form
 from support.all_lag import definition, specs
@@ -48,6 +50,15 @@ def test_the_most_negative_sample_negates_to_plus_8(form):
 def test_a_code_with_no_negative_chip(form, architecture):
     spec = AllLag(code="chips:1,3", width=4, form=form, architecture=architecture)
     assert simulate(spec, [2, 5], "amaranth").outputs[-1].tolist() == [17, 11]
+
+
+@pytest.mark.parametrize("code", ["mseq:4,1", "bits:0001011", "bits:1110100", "bits:11", "bits:00"])
+@pytest.mark.parametrize("options", [{"width": 3, "first_lag": 1}, {"width": 1, "complex": True}], ids=str)
+def test_an_m_sequence_of_either_sign_rotates_with_no_register_for_its_chips(code, options):
+    spec = AllLag(code=code, form="rotating", **options)
+    assert spec.shift_and_add
+    assert "reference" not in [name for _, name, _ in Fragment.get(pipeline(spec), None).subfragments]
+    check(spec)
 
 
 @pytest.mark.parametrize("lag", [0, 14])

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 from despread.boards.flow.report import area
 from despread.boards.flow.verilog import verilog
+from despread.hdl.blocks.delay import address_cycle
 from despread.hdl.cores.network.boxes import NetworkBox, box_named
-from despread.hdl.cores.network.ram import address_cycle
 from despread.hdl.pipeline import pipeline
 from despread.hdl.shell import build
 from despread.models.codes import GolayPair, chips, ls_code
