@@ -71,6 +71,10 @@ def result_of(spec: SearchParameters, sums: Ints) -> Ints:
 
 
 class Searcher(Engine):
+    _done: int  # periods of this search
+    _waiting: Levels  # for their period to fill
+    _sums: Ints
+
     def __init__(self, spec: SearchParameters) -> None:
         self._spec, self._table = spec, spec.table
         self._search = spec.first_search
