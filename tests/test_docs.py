@@ -46,7 +46,7 @@ SHORTENED = {
     r"despread run .*--port .*--seconds": "--seconds 0.002",
     r"despread acquire .*--port": "--prn 5 --doppler 1500:1500 --ms 1",
     r"despread acquire .*--backend": "--doppler 1000:2000 --ms 2",
-    r"despread acquire (?!.*--prn)": "--prn 4-5",
+    r"despread acquire (?!.*--(prn|system))": "--prn 4-5",
     r"despread run modem .*--port .*--input": "--seconds 0.02",
     r"python benchmarks/planning.py": "--count 3",
     r"python benchmarks/receiver.py bursts": "--count 5",
