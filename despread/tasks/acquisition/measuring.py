@@ -92,7 +92,11 @@ def _code_periods(periods: Periods, lag: int) -> tuple[Ints, Floats, Floats]:
     )
     # A scrap of a period has no signal to speak of, and would only thin out the mean.
     kept = np.flatnonzero(counts > periods.length / 16)
-    return lag + (kept - 1) * periods.length, counts[kept], signal_counts[kept]
+    return (
+        lag + (kept.astype(np.int64) - 1) * periods.length,
+        counts[kept].astype(float),
+        signal_counts[kept].astype(float),
+    )
 
 
 def _correlations(periods: Periods, signal: Signal, doppler: float, edges: Ints, margin: int) -> Samples:

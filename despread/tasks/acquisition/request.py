@@ -78,7 +78,8 @@ def checked_systems(names: str | Iterable[str]) -> list[System]:
 
 
 def _checked_prns(system: System, prns: Iterable[int]) -> list[int]:
-    valid, checked = f"use {system.prns[0]} to {system.prns[-1]}", set()
+    valid = f"use {system.prns[0]} to {system.prns[-1]}"
+    checked: set[int] = set()
     for prn in prns:
         if not isinstance(prn, Integral) or int(prn) not in system.prns:
             owner = next((each.name for each in SYSTEMS.values() if prn in each.prns), None)

@@ -104,7 +104,7 @@ def removal(periods: Periods, signal: Signal, strong: Strong) -> Samples:
 
 def _turns(rows: Periods, system: System) -> Ints:
     """Which millisecond of the system's code period each row is, if the first row is the first."""
-    return np.rint((rows.starts - rows.starts[0]) / rows.length).astype(np.int64) % system.period_ms
+    return np.asarray(np.rint((rows.starts - rows.starts[0]) / rows.length) % system.period_ms, np.int64)
 
 
 def _seed(signal: Signal) -> int:

@@ -56,9 +56,10 @@ class Sweep:
         self._inputs: dict[Signal | None, tuple[Periods, Ints]] = {}
 
         cells = [(signal, doppler) for signal in grid.signals for doppler in grid.dopplers]
-        self._peaks, self._lags, self.ratios = (
-            each.reshape(len(grid.signals), -1) for each in self._search(cells, done)
-        )
+        peaks, lags, ratios = self._search(cells, done)
+        self._peaks = peaks.reshape(len(grid.signals), -1)
+        self._lags = lags.reshape(len(grid.signals), -1)
+        self.ratios = ratios.reshape(len(grid.signals), -1)
         self._chance = false_alarm / (grid.cells * periods.length)
         self._strongest, self._own_levels = self._levels()
         best = np.take_along_axis(self._lags, self.ratios.argmax(axis=1)[:, None], axis=1)
