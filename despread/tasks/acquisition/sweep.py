@@ -106,8 +106,11 @@ class Sweep:
         stretches = self.core.sums(self.rows(signal), signal, dopplers[best]).reshape(_STRETCHES, -1)
         size = stretches.shape[1]
         more_lags = stretches.argmax(axis=1) + size * np.arange(_STRETCHES)
-        others = self._elsewhere(more_lags, lags[best])
-        more_peaks = stretches.max(axis=1)[others]
+        more_peaks = stretches.max(axis=1)
+        # One that stands out from the rest is no leak: it is the same satellite, after dropped samples.
+        usual = [not detection.stands_alone(peak, np.median(more_peaks)) for peak in more_peaks]
+        others = self._elsewhere(more_lags, lags[best]) & usual
+        more_peaks = more_peaks[others]
         more_ratios = more_peaks * (ratios[best] / peaks[best])
         return _Cells(
             dopplers + [dopplers[best]] * len(more_peaks),
