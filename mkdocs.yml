@@ -37,6 +37,7 @@ nav:
       - tasks/channel.md
       - tasks/sync-word.md
       - tasks/ranging.md
+      - tasks/spread-spectrum.md
       - tasks/gps-search.md
       - tasks/satellite.md
       - tasks/amaranth.md
@@ -92,6 +93,7 @@ nav:
           - reference/navigation.md
           - reference/demod.md
           - reference/demod-fsk.md
+          - reference/demod-code.md
           - reference/range.md
           - reference/activity.md
           - reference/reproduce.md

@@ -54,6 +54,7 @@ SHORTENED = {
     r"python benchmarks/receiver.py weak": "--count 1",
     r"python benchmarks/modem.py": "--seconds 2 --runs 1",
     r"python benchmarks/registers.py": "--seeds 1",
+    r"python benchmarks/spread.py": "--share 0.02",
     r"python benchmarks/streaming.py": "--megabytes 1",
     r"python benchmarks/timing.py lock": "--count 5",
     r"python benchmarks/timing.py loss": "--count 4",

@@ -1,4 +1,4 @@
-"""`despread demod`: soft symbols and frames from a PSK or FSK recording."""
+"""`despread demod`: soft symbols and frames from a PSK, FSK or spread recording."""
 
 from __future__ import annotations
 
@@ -21,7 +21,8 @@ from despread.models.units import has_unit
 ABOUT = (
     "`despread demod` runs a BPSK or QPSK recording through the `psk-receiver` core, and writes I and Q for "
     "each symbol, or the AX.25 frames that they carry. It finds the carrier itself, so it needs only the "
-    "symbol rate. FSK, GMSK and AFSK go through `fsk-receiver`, from an FM receiver's audio or from I and Q."
+    "symbol rate. FSK, GMSK and AFSK go through `fsk-receiver`, from an FM receiver's audio or from I and Q. "
+    "With --code, `code-search` finds a spread signal, and `tracker` follows it."
 )
 EXAMPLE = Example(
     "This needs a recording. The first line makes one of a BPSK burst, and the second demodulates it.",
@@ -43,7 +44,7 @@ _TUNING = (
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s FILE --baud B [--output FILE] [--frames FILE.kiss] [OPTIONS]"
+    parser.usage = "%(prog)s FILE --baud B [--code CODE] [--output FILE] [--frames FILE.kiss] [OPTIONS]"
     hertz = capture_flags.hertz
     parser.add_argument(
         "file",
@@ -52,6 +53,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--baud", required=True, type=hertz, metavar="B", help="The symbols per second. [required]"
+    )
+    parser.add_argument(
+        "--code",
+        metavar="CODE",
+        help="The code of a spread signal, such as gold:7,3, with one period in each symbol. [default: none]",
     )
     parser.add_argument(
         "--carrier",
@@ -122,7 +128,8 @@ def run(args: argparse.Namespace) -> int:
         deviation = next(each for each in options_of(FskReceiver) if each.name == "deviation")
         options["deviation"] = relative(deviation, f"{args.deviation:.10g}Hz", args.baud)
     design: Any = None if args.design is None else load_design(args.design)
-    _refuse_foreign_flags(args, options, design)
+    if args.code is None:
+        _refuse_foreign_flags(args, options, design)
     capture = capture_flags.capture(args, args.file)
     if args.seconds is not None:
         check_seconds(args.seconds)
@@ -131,6 +138,7 @@ def run(args: argparse.Namespace) -> int:
         result = demodulate(
             capture,
             args.baud,
+            code=args.code,
             carrier_hz=args.carrier,
             tones_hz=args.tones,
             receiver=design,
@@ -158,9 +166,12 @@ def run(args: argparse.Namespace) -> int:
         for line in _choices(summary, chosen=design is None and args.build is None):
             print(f"  {line}")
     digits = max(0, math.ceil(math.log10(args.baud)) - 1)
-    for burst in result.bursts[:_MOST_BURSTS]:
-        seconds = f"{burst.start_s:.{digits}f} s to {burst.end_s:.{digits}f} s"
-        print(f"  in lock from {seconds}, rows {burst.start_row} to {burst.end_row}")
+    for burst in summary["bursts"][:_MOST_BURSTS]:
+        seconds = f"{burst['start_s']:.{digits}f} s to {burst['end_s']:.{digits}f} s"
+        text = f"  in lock from {seconds}, rows {burst['start_row']} to {burst['end_row']}"
+        if args.code is not None:
+            text += f", at {burst['carrier_hz']:.10g} Hz, clock error {1e6 * burst['clock_error']:z.0f} ppm"
+        print(text)
     if len(result.bursts) > _MOST_BURSTS:
         print(f"  and in {len(result.bursts) - _MOST_BURSTS} more bursts, which --json lists")
     if result.frames is not None:

@@ -17,6 +17,7 @@ from despread.boards.link.serial_port import SerialPort
 from despread.cli import main
 from despread.signals import Bursts, gps_signal
 
+from support.direct_sequence import Spread
 from support.wires import Wire, terminal
 
 COMMANDS = ("sh", "console")
@@ -77,6 +78,10 @@ def _pass(path):
     soundfile.write(path, Bursts().samples(48000, 1200, 1500).real / 8, 48000)
 
 
+def _link(path):
+    soundfile.write(path, Spread(count=60, per_chip=48000 / 6350, offset=240, real=True).samples() / 8, 48000)
+
+
 # The files that the manual takes the reader to have.
 STAND_INS = {
     "mic.pdm": _microphone,
@@ -84,6 +89,7 @@ STAND_INS = {
     "capture.sigmf-meta": _sigmf,
     "recording.sigmf-meta": _sigmf,
     "pass.wav": _pass,
+    "link.wav": _link,
     "rtl.cu8": _rtl_sdr,
     "max2769.bin": _max2769,
 }

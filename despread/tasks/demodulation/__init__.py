@@ -1,7 +1,7 @@
 """From a recording to soft symbols and frames.
 
-`receiving` checks the request and hands it to `psk` or `fsk`. Each of them measures the signal, fits it to a
-receiver's input, and sends it through `streaming`, which runs the receiver and the deframers of `framing`.
+`receiving` checks the request and hands it to `psk`, `fsk` or `spread`. Each measures the signal and fits it
+to a receiver's input. `streaming` then fills the files, and runs the deframers of `framing`.
 """
 
 from despread.tasks.demodulation.receiving import demodulate

@@ -9,6 +9,8 @@ from contextlib import ExitStack
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from numpy.typing import ArrayLike
+
 from despread import plots
 from despread.captures import Capture, as_capture, refuse_to_replace
 from despread.captures.tuning import MAX_RATIO
@@ -30,6 +32,7 @@ from despread.tasks.demodulation.streaming import Streaming
 
 if TYPE_CHECKING:
     from despread.boards.link.host import Connection
+    from despread.tasks.demodulation.spread.result import SpreadDemodulation
 
 R = TypeVar("R", PskReceiver, FskReceiver)
 
@@ -38,6 +41,7 @@ def demodulate(
     capture: Capture | str | os.PathLike[str],
     baud: float,
     *,
+    code: str | ArrayLike | None = None,
     carrier_hz: float | None = None,
     tones_hz: Iterable[float] | None = None,
     receiver: PskReceiver | FskReceiver | None = None,
@@ -49,8 +53,8 @@ def demodulate(
     plot: str | os.PathLike[str] | None = None,
     progress: Callable[[float], object] = lambda share: None,
     **options: Any,
-) -> Demodulation | FskDemodulation:
-    """The soft symbols of a BPSK, QPSK, FSK or AFSK recording, and its AX.25 frames.
+) -> Demodulation | FskDemodulation | SpreadDemodulation:
+    """The soft symbols of a BPSK, QPSK, FSK, AFSK or spread recording, and its AX.25 frames.
 
     `carrier_hz` is where the signal lies in the capture; without it, it is searched for. The host follows
     its drift. Without a `receiver`, one is chosen to suit the signal. `options`, such as `modulation="qpsk"`,
@@ -59,21 +63,38 @@ def demodulate(
 
     For "fsk" and "afsk", real samples are an FM receiver's audio. `tones_hz` are AFSK's mark and space.
 
+    With a `code`, the signal is BPSK with one period of that code in each symbol. `code-search` finds each
+    burst and `tracker` follows it. The only `options` are then `carrier_bandwidth` and `timing_bandwidth`.
+
     With `framing`, or a KISS file `frames` to write, the result has frames too: by default of either kind.
 
-    Raises `MismatchError` if the hardware differs from the model; the files then hold what it produced.
+    Raises `MismatchError` if the hardware differs from the model; the files then hold what it produced,
+    except with a `code`, where the run stops at once.
     """
     built = None if isinstance(backend, str) else _built(backend.spec)
     capture = as_capture(capture)
-    _check(capture, baud, carrier_hz)
+    if not 0 < baud < math.inf:
+        raise InputError(f"--baud is {baud}; give the symbols per second")
+    link = None
+    if code is not None:
+        from despread.tasks.demodulation.spread.options import Link
+
+        link = Link(code, baud, {"tones": tones_hz, "design": receiver, "build": built, **options})
+    _check(capture, baud, link.chips if link else 1, carrier_hz)
     refuse_to_replace(capture, output, frames, plot)
     if plot is not None:
         plots.plot_format(plot)
     files: dict[str, Any] = {"output": output, "output_format": output_format, "frames": frames}
-    result: Demodulation | FskDemodulation
+    result: Demodulation | FskDemodulation | SpreadDemodulation
     with ExitStack() as stack:
         open_files = partial(Streaming, stack, baud=baud, backend=backend, framing=framing, **files)
-        if (for_fsk := fsk_options(receiver or built, options, tones_hz, baud)) is not None:
+        if link:
+            from despread.tasks.demodulation.spread import receiving as spread
+            from despread.tasks.demodulation.spread.result import SYMBOLS
+
+            streaming = open_files(symbols=SYMBOLS, modulation="bpsk")
+            result = spread.receive(capture, link, carrier_hz, str(backend), streaming, plot, progress)
+        elif (for_fsk := fsk_options(receiver or built, options, tones_hz, baud)) is not None:
             given = _receiver(FskReceiver, receiver, built, for_fsk)
             streaming = open_files(symbols=fsk.SYMBOLS, modulation="bpsk")
             result = fsk.receive(capture, baud, carrier_hz, given, for_fsk, streaming, plot, progress)
@@ -115,15 +136,15 @@ def _receiver(kind: type[R], given: Spec | None, built: Spec | None, options: di
     return receiver
 
 
-def _check(capture: Capture, baud: float, carrier: float | None) -> None:
-    if not 0 < baud < math.inf:
-        raise InputError(f"--baud is {baud}; give the symbols per second")
+def _check(capture: Capture, baud: float, chips: int, carrier: float | None) -> None:
+    """`chips` is 1 for a signal that is not spread."""
     rate = capture.require_rate()
     least = 1 if capture.complex else 2
-    if not least <= rate / baud <= 2 * MAX_RATIO:
+    if not least <= (samples := rate / (baud * chips)) <= 2 * MAX_RATIO:
+        unit, flags = ("symbol", "--baud") if chips == 1 else ("chip", "--code, --baud")
         raise capture.refusal(
-            f"it has {rate / baud:.3g} samples per symbol, and needs {least} to {2 * MAX_RATIO}; "
-            "check --baud and --sample-rate"
+            f"it has {samples:.3g} samples per {unit}, and needs {least} to {2 * MAX_RATIO}; "
+            f"check {flags} and --sample-rate"
         )
     if carrier is not None and not abs(carrier) <= rate / 2:
         raise capture.refusal(

@@ -85,10 +85,7 @@ class Streaming:
             symbols = receiver.output.series_of(rows)
             if symbols.shape[1] == 1:  # real symbols lie on the I axis
                 symbols = np.pad(symbols, ((0, 0), (0, 1)))
-            if self.file:
-                self.file.write(symbols)
-            if self._finder:
-                self._finder.feed(symbols)
+            self.write(symbols)
 
         for block in samples:
             modelled = engine.feed(block.reshape(-1, len(receiver.input.fields)))
@@ -99,9 +96,19 @@ class Streaming:
             fed += len(block)
         if core:
             (self._board.add if self._board else keep)(core.finish())
+        self.finish()
+        return record
+
+    def write(self, symbols: Ints) -> None:
+        """Hand rows of I and Q to the file and the deframers. `run` does this itself, and then `finish`."""
+        if self.file:
+            self.file.write(symbols)
+        if self._finder:
+            self._finder.feed(symbols)
+
+    def finish(self) -> None:
         if self._finder:
             self._finder.finish()
-        return record
 
     def check(self) -> None:
         """Raise `MismatchError` if any hardware has differed from its model."""

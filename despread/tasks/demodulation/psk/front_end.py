@@ -8,50 +8,26 @@ The spool lets the gain, the sample clock and the receiver be chosen after the w
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from despread.captures import Capture
-from despread.captures.tuning import windowed_sinc
 from despread.models.cores.psk_receiver import PskReceiver
 from despread.models.signals.psk import root_raised_cosine
 from despread.models.streams import Floats, Ints
 from despread.tasks.demodulation.psk.track import Track
-from despread.tasks.demodulation.samples import quantised, regrouped
+from despread.tasks.demodulation.resampling import Filter, Wave, filtered, mixed
+from despread.tasks.demodulation.samples import quantised
 from despread.tasks.demodulation.table import Table
-
-Wave = NDArray[np.complex64]
-Parts = NDArray[np.float32]  # a row of I and a row of Q
 
 BANDWIDTH = 2.2  # over the baud rate: room for any roll-off and the offsets that the loop can follow
 KEPT = 4  # samples per symbol in the spool
-_RETUNING = 8  # symbols for which the mixer keeps one frequency
 _FINE = 16  # samples per symbol, between which straight lines are good to 50 dB
 _MARGIN = 16  # symbols that a matched filter reaches
-_BLOCK = 1 << 16  # samples
 _FED = 1 << 14  # samples for the receiver at once: its arrays then stay in the processor's cache
-
-
-class Filter:
-    """A low-pass filter of `taps` taps, `band` cycles per sample wide, with outputs at any instants."""
-
-    def __init__(self, band: float, taps: int) -> None:
-        self.half = taps // 2
-        delays = math.ceil(1024 * band)  # taking the nearest is good to 60 dB
-        time = np.arange(delays + 1)[:, None] / delays - np.arange(1 - self.half, self.half + 1)
-        self._kernel = windowed_sinc(time, band, self.half).astype(np.float32)
-
-    def __call__(self, parts: Parts, first: float, step: float, count: int) -> Wave:
-        """The outputs at `first`, `first + step` and so on, each with `half` samples on either side."""
-        from despread.tasks.demodulation.psk.kernels import resample
-
-        assert first >= self.half - 1 and first + (count - 1) * step + self.half < parts.shape[1]
-        return resample(parts, self._kernel, first - (self.half - 1), step, count)
-
-
 _INTERPOLATOR = Filter(1, 16)
 
 
@@ -73,8 +49,8 @@ class FrontEnd:
         self._spool, self._peak = Table(np.complex64), 0.0
         # A real signal's mirror image is its conjugate.
         sign = -1 if capture.conjugate and not capture.complex else 1
-        mixed = _mixed(capture.blocks(), period, lambda times: sign * track.at(times))
-        for block in _filtered(mixed, period):
+        shifted = mixed(capture.blocks(), period, lambda times: sign * track.at(times))
+        for block in filtered(shifted, min(1, BANDWIDTH / period), period / KEPT):
             self._spool.append(block)
             self._peak = max(self._peak, float(np.abs(block).max(initial=0)))
         if self._peak < np.finfo(np.float32).tiny:
@@ -116,40 +92,3 @@ class FrontEnd:
         kept[first - start :][: len(found)] = found
         kept *= np.float32(1 / self._peak)
         return kept
-
-
-def _mixed(
-    blocks: Iterable[NDArray[Any]], period: float, frequency: Callable[[NDArray[Any]], NDArray[Any]]
-) -> Iterator[Parts]:
-    from despread.tasks.demodulation.psk.kernels import mix
-
-    run = min(math.ceil(_RETUNING * period), _BLOCK)
-    done, phase = 0, 0.0
-    # Blocks of one size keep the rounding from depending on how a file's format is read.
-    for block in regrouped(blocks, _BLOCK - _BLOCK % run):
-        middles = done + np.arange(0, len(block), run) + run / 2
-        mixed = np.empty((2, len(block)), np.float32)
-        phase = mix(block, frequency(middles / period) / period, run, phase, mixed)
-        done += len(block)
-        yield mixed
-
-
-def _filtered(blocks: Iterable[Parts], period: float) -> Iterator[Wave]:
-    """Output `k` is the signal at `k / KEPT` symbols: the filter adds no delay."""
-    band, step = min(1, BANDWIDTH / period), period / KEPT
-    low_pass = Filter(band, 32 * math.ceil(0.43 / band))  # seven or more crossings on each side
-    silence = np.zeros((2, low_pass.half), np.float32)
-
-    def padded() -> Iterator[Parts]:
-        yield from blocks
-        yield silence
-
-    held, origin, done = silence, -low_pass.half, 0  # `held` starts at the sample `origin`
-    for block in padded():
-        held = np.concatenate([held, block], axis=1)
-        count = math.ceil((origin + held.shape[1] - low_pass.half - 1e-3) / step) - done
-        if count > 0:
-            yield low_pass(held, done * step - origin, step, count)
-            done += count
-            used = math.floor(done * step) - low_pass.half - origin
-            held, origin = held[:, used:], origin + used

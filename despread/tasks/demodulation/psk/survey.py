@@ -19,7 +19,8 @@ from scipy import fft
 
 from despread.models.signals.psk import root_raised_cosine
 from despread.models.streams import Floats
-from despread.tasks.demodulation.psk.front_end import KEPT, FrontEnd, Wave, interpolated
+from despread.tasks.demodulation.psk.front_end import KEPT, FrontEnd, interpolated
+from despread.tasks.demodulation.resampling import Wave
 
 MOST_CLOCK_ERROR = 0.02
 _ROLL_OFFS = (0.35, 0.5, 1.0, 0.2)  # a later one must be clearly better
@@ -55,7 +56,7 @@ class Survey:
 
 def survey(front_end: FrontEnd, heard: Floats, points: int) -> Survey:
     """`heard` has a row of start and end for each burst."""
-    from despread.tasks.demodulation.psk.kernels import phase_misses
+    from despread.tasks.demodulation.kernels import phase_misses
 
     stretches = [_Stretch(front_end, start, end) for start, end in _sample(heard)]
     pooled, count = np.mean([each.line for each in stretches], axis=0), len(stretches)
