@@ -39,6 +39,7 @@ nav:
       - tasks/ranging.md
       - tasks/spread-spectrum.md
       - tasks/gps-search.md
+      - tasks/gps-receiver.md
       - tasks/satellite.md
       - tasks/amaranth.md
   - Cores:
@@ -48,6 +49,7 @@ nav:
           - gps-acquire: cores/gps-acquire.md
           - code-search: cores/code-search.md
           - tracker: cores/tracker.md
+          - dsss-receiver: cores/dsss-receiver.md
           - multiplexed: cores/multiplexed.md
           - matched: cores/matched.md
           - golay: cores/golay.md

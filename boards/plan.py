@@ -12,7 +12,7 @@ from typing import Any
 from despread.boards.clocks import Clock, possible_clocks
 from despread.boards.link import protocol
 from despread.boards.live import LiveInput, Microphones
-from despread.boards.live.bursts import Stall
+from despread.boards.live.bursts import Stall, queue_depth
 from despread.boards.live.timing import check_pads, pads_of
 from despread.boards.pins import led_resources, package_pins
 from despread.boards.platforms import Board
@@ -60,6 +60,11 @@ class Plan:
         """The words of the live input's FIFO, which outlasts the longest burst of outputs on any clock."""
         assert self.live
         return Stall(self.built, self.live, self.clocks[0], self.link_hz, self.baud).depth
+
+    @property
+    def queue_depth(self) -> int:
+        """The outputs of a live input that can wait between the core and the link."""
+        return queue_depth(self.spec) if self.live and not self.live.hostless else 0
 
     @property
     def dsp(self) -> bool:

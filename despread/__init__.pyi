@@ -29,6 +29,7 @@ from .models.cores.cic_interpolator import CicInterpolator
 from .models.cores.code_search import CodeSearch
 from .models.cores.ddc import Ddc
 from .models.cores.deframer import Deframer
+from .models.cores.dsss_receiver import DsssReceiver
 from .models.cores.fir import Fir
 from .models.cores.fsk_receiver import FskReceiver
 from .models.cores.golay import Golay
@@ -75,6 +76,7 @@ __all__ = [
     "Ddc",
     "Deframer",
     "DespreadError",
+    "DsssReceiver",
     "Fir",
     "FskReceiver",
     "Golay",

@@ -61,6 +61,15 @@ CORES = {
         "in hardware. To track the signals in a recording, use `despread track` or `despread demod --code`.",
         example="--code gold:7,3 --samples-per-chip 4",
     ),
+    "dsss-receiver": Entry(
+        "dsss_receiver",
+        "DsssReceiver",
+        "a search beside tracking channels, on one input",
+        about="dsss-receiver is a code-search and a tracker on one input of I and Q, for GPS or any other "
+        "direct-sequence signal. Its search sweeps Doppler bins, and gives rows from which a host or your "
+        "own logic starts the channels.",
+        example="--code gold:7,3 --width 2",
+    ),
     "multiplexed": Entry(
         "multiplexed",
         "Multiplexed",

@@ -42,6 +42,7 @@ STRUCTURES = {
     "gps-acquire": Structure("--batch 16", ("correlator", "search")),
     "code-search": Structure("--code gold:7,0-3 --boc --programmable --batch 16", ("correlator", "search")),
     "tracker": Structure("--code gold:7,0-3 --channels 4"),
+    "dsss-receiver": Structure("--code gold:7,0-3 --channels 4"),
     "multiplexed": Structure(
         "--code hex:1acffc1d --lanes 4 --programmable --readout detect --max-errors 3", ("compare_and_sum",)
     ),
@@ -104,6 +105,13 @@ SCENES = {
         np.tile(np.repeat(3 * chips("barker:7"), 2), 4) + 0j,
         "The input repeats the code, and channel 0 starts on it after the reset.",
         further=0,
+    ),
+    "dsss-receiver": Scene(
+        "--code barker:7 --samples-per-chip 2",
+        np.tile(np.repeat(3 * chips("barker:7"), 2), 4) + 0j,
+        "The input repeats the code. Channel 0 is stopped, so the row is that of the search after the reset.",
+        further=0,
+        settings={"channel": (0, 0, 0, 0, 0, 0)},
     ),
     "multiplexed": Scene(
         "--code barker:7 --lanes 2",

@@ -263,6 +263,11 @@ class Spec(ABC):
         """The most clocks by which an output of a burst comes later than `latency`."""
         return 0
 
+    @property
+    def bunch(self) -> int:
+        """If settings and the signal decide which outputs come: the most that run ahead of `output_rate`."""
+        return 0
+
     def without_spread(self) -> Self:
         """The same core with no `spread`, if that takes only choices that the user has left open."""
         return self

@@ -33,6 +33,8 @@ RUN_ELSEWHERE = {
     "make docs": "tests/test_docs.py",
     "pip install .": "tests/test_install.py",
     "iverilog bench.v marker.v": "tests/test_docs.py",
+    "despread build dsss-receiver": "tests/despread/tasks/deployment/test_gps_receiver.py",
+    "python examples/gps_receiver.py": "tests/despread/tasks/deployment/test_gps_receiver.py",
     "despread reproduce all-lag": "tests/despread/papers/test_all_lag.py",
     "despread reproduce cic": "tests/despread/papers/test_cic.py",
     "despread reproduce ls": "tests/despread/papers/test_ls.py",

@@ -13,6 +13,7 @@ from despread import (
     Capture,
     Chain,
     Deframer,
+    DsssReceiver,
     Golay,
     Ls,
     Matched,
@@ -115,7 +116,7 @@ Agc AllLag BuildError Capture Carrier Chain Cic CicInterpolator Ddc Deframer Des
 FskReceiver Golay
 CodeSearch GpsAcquire
 InputError LinkError Ls Matched MismatchError Multiplexed PskReceiver RetimingCic Spec Spreader Timing signals
-Tracker
+Tracker DsssReceiver
 """
 
 # In the order of the table in api.md.
@@ -128,9 +129,10 @@ MEMBERS = [
     ([Matched, Golay, Ls], "length threshold_for(false_alarm)"),
     ([Timing], "gain"),
     (
-        [Tracker],
+        [Tracker, DsssReceiver],
         "start_row(channel, code, doppler_hz, code_phase_chips, pull_in) stop_row(channel) readings(rows)",
     ),
+    ([DsssReceiver], "search_row(code, doppler_hz, bins, periods) findings(rows)"),
     ([Agc], "gain_of(code)"),
     ([Deframer], "frames(outputs) symbols(frames, *, idle)"),
     ([Chain, PskReceiver], "stages"),
@@ -145,7 +147,7 @@ MEMBERS = [
     (
         [Connection],
         "feed(samples) control(name, values) reset() finish() check() mismatches first_mismatch self_test() "
-        "start_live(settings, seconds, samples)",
+        "start_live(settings, seconds, samples) spec",
     ),
     ([Recording], "read(count) set(name, value) stop() settings overruns"),
     ([Mismatch], "field expected got cycle transfer"),

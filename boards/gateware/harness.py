@@ -10,6 +10,7 @@ from typing import Any
 from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.cdc import FFSynchronizer
+from amaranth.lib.fifo import SyncFIFOBuffered
 from amaranth.lib.wiring import In, Out
 
 from despread.boards.gateware.replay import Replay
@@ -105,11 +106,23 @@ class Harness(wiring.Component):
         if self.plan.baud is None:
             m.d.comb += core.o.ready.eq(1)
         else:
-            m.submodules.results = results = Results(self.result, core.o, self.testing | self.to_pins)
-            m.d.comb += core.o.ready.eq(results.ready)
+            outputs = self._queued(m, core.o)
+            m.submodules.results = results = Results(self.result, outputs, self.testing | self.to_pins)
+            m.d.comb += outputs.ready.eq(results.ready)
         with m.If(self.to_pins):
             m.d.comb += core.o.ready.eq(self.pins.ready)
         return m
+
+    def _queued(self, m: Module, outputs: Any) -> Any:
+        """A live input cannot wait while the line sends a bunch of outputs, so those wait instead."""
+        if not self.plan.queue_depth:
+            return outputs
+        # A memory of a power of two, and the register behind it.
+        depth = 1 + (1 << (self.plan.queue_depth - 1).bit_length())
+        m.submodules.queue = queue = SyncFIFOBuffered(width=len(outputs.payload.as_value()), depth=depth)
+        m.d.comb += [queue.w_data.eq(outputs.payload), queue.w_en.eq(outputs.valid)]
+        m.d.comb += outputs.ready.eq(queue.w_rdy)
+        return queue.r_stream
 
 
 class SelfTestPace(Block):

@@ -53,7 +53,8 @@ class Recording:
         self._rate = limits.transfer_rate(self._spec, self._build)
         self._size = words.word_bytes(self._spec.output.fields)
         self._on_pins = limits.outputs_on_pins(self._build)
-        self._knows_total = not self._spec.output.with_role(Role.FRAME_END)  # frames come when they are sent
+        # Frames come when they are sent, and a channel's rows while it runs.
+        self._knows_total = not (self._spec.output.with_role(Role.FRAME_END) or self._spec.bunch)
         self.overruns = 0
         self._outputs = 0  # that have been handed on
         self._received = bytearray()
@@ -231,7 +232,8 @@ class Recording:
             link.listen(min(link.port.patience / 4, self._due - link.port.now()))
             if len(self._received) == before and self._due > link.port.now() + link.port.patience / 2:
                 link.poll()  # for what is too little to be sent unasked
-        if late or (self._arrived >= self._total and not self._pending):
+        # Where settings start the outputs, a later one may bring more, so only the input's end is the end.
+        if late or (self._arrived >= self._total and not (self._pending or self._spec.bunch)):
             self._halt()
 
     def _halt(self) -> None:

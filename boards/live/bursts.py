@@ -30,6 +30,12 @@ def longest_burst(spec: Spec) -> int:
     return ahead + 1
 
 
+def queue_depth(spec: Spec) -> int:
+    """The outputs that must wait ahead of the link so that a bunch does not stop the core, or 0."""
+    fits_the_ring = spec.bunch * words.word_bytes(spec.output.fields) <= _RING_ROOM
+    return 0 if fits_the_ring else spec.bunch
+
+
 @dataclass(frozen=True)
 class Stall:
     """The wait of a core on `clock` for its longest burst to leave: by pins, or by a link at `baud`."""

@@ -154,6 +154,11 @@ class Tracker(TrackerParameters):
     def output_rate(self) -> Fraction:
         return self.channels * self.chips_per_sample / self.chips
 
+    @property
+    def bunch(self) -> int:
+        # All channels may end their periods in one step, and latch in the next.
+        return 2 * self.channels
+
     def output_spacing(self, interval: int) -> int:
         return self.turn * interval
 
