@@ -69,6 +69,8 @@ _BUFFERED_SCRIPT = _SCRIPT.replace(
     "write_verilog", "splitnets -driver w:core.o__payload; opt_clean -purge; write_verilog"
 )
 _PAD = r"(?s)(?: *\(\* keep[^\n]*\n)? *PAD #\(.*?\n *\) \S+ +\(\n *\.A\((.*?)\),\n *\.Y\((\w+)\)\n *\);"
+_CONTENTS = re.compile(r"(?m)^  initial begin\n((?:    \S+ ?\[\d+\] = .*;\n)+)  end\n")  # of a memory
+_WORDS_IN_A_BLOCK = 256
 _USEFUL_ATTRIBUTES = "no_rw_check|ram_style|keep"
 
 # Verilator's remarks on the style of a netlist: implicit extension, unused bits and padding, comparisons
@@ -148,7 +150,7 @@ def _module(top: Axis | Divided, name: str, header: str, port_groups: list[list[
     text = re.sub(r"(?m)^( *(?:reg|wire)) signed ", r"\1 ", text)
     # Block RAM has no initial read data. Simulators get one, to keep X out; synthesis would emulate it.
     text = re.sub(r"(?m)^ *initial _\d+_ = .*;\n", "`ifndef SYNTHESIS\n\\g<0>`endif\n", text)
-    text = with_names(text)
+    text = with_names(_CONTENTS.sub(_in_short_blocks, text))
     # A concatenation of thousands of fields on one line is more than Verilator's preprocessor takes.
     text = re.sub(r"(?m)^.{400,}$", lambda line: re.sub(r"(.{100,}?,) ", "\\1\n      ", line[0]), text)
     waivers = "".join(f"/* verilator lint_off {warning} */\n" for warning in _WAIVED)
@@ -158,6 +160,13 @@ def _module(top: Axis | Divided, name: str, header: str, port_groups: list[list[
         f"{header}/* verilator lint_save */\n{waivers}"
         f"module {name} (\n{port_list}\n);\n{text}/* verilator lint_restore */\n"
     )
+
+
+def _in_short_blocks(contents: re.Match[str]) -> str:
+    """Yosys reads an `initial` block in a time that grows with its square: minutes, for a large memory."""
+    words = contents[1].splitlines(keepends=True)
+    parts = (words[at : at + _WORDS_IN_A_BLOCK] for at in range(0, len(words), _WORDS_IN_A_BLOCK))
+    return "".join(f"  initial begin\n{''.join(part)}  end\n" for part in parts)
 
 
 def _header(spec: Spec, divided_clock: bool, bus: Bus | None, logic: PinLogic | None = None) -> str:

@@ -24,7 +24,6 @@ from despread.sim.backends.device import Device, Offers, Trace
 
 _READ_RTL = "read_verilog core.v; hierarchy -top core; proc; opt -fast"
 _SIMPLIFY = "; wreduce; opt_clean -purge"  # not for a waveform, as registers would lose bits and names
-_WORDS_IN_A_BLOCK = 64
 _WORD = 32
 # CXXRTL builds a wide word field by field, in a time that grows with the square of its width.
 # Cells that fit a word are faster whole.
@@ -45,7 +44,7 @@ class CompiledDevice(Device):
         )
 
         def from_rtl(folder: Path) -> str:
-            (folder / "core.v").write_text(_quick_to_read(design))
+            (folder / "core.v").write_text(_without_zeroing(design))
             toolchain.yosys(f"{script}; write_cxxrtl -g{4 if vcd else 0} core.cc", folder)
             return _with_plain_commits((folder / "core.cc").read_text()) + driver
 
@@ -102,20 +101,9 @@ def _netlist(spec: Spec, design: str) -> dict[str, Any]:
     return gate_level.synthesised(design, dsp=spec.fpga == "up5k" and spec.uses_multipliers)
 
 
-def _quick_to_read(design: str) -> str:
-    """Yosys takes minutes over a large memory's contents, in a time that grows with a block's square.
-
-    So the words come in short blocks, and not at all if they are zeros, as CXXRTL's are by themselves.
-    """
-
-    def shortened(block: re.Match[str]) -> str:
-        words = block[1].splitlines(keepends=True)
-        if all(re.search(r"'h0+;$", word) for word in words):
-            return ""
-        parts = (words[at : at + _WORDS_IN_A_BLOCK] for at in range(0, len(words), _WORDS_IN_A_BLOCK))
-        return "".join(f"  initial begin\n{''.join(part)}  end\n" for part in parts)
-
-    return re.sub(r"(?m)^  initial begin\n((?:    \S+ ?\[\d+\] = .*;\n)+)  end\n", shortened, design)
+def _without_zeroing(design: str) -> str:
+    """CXXRTL's memories begin as zeros by themselves, and Yosys is slow to read that they do."""
+    return re.sub(r"(?m)^  initial begin\n(?:    \S+ ?\[\d+\] = \d+'h0+;\n)+  end\n", "", design)
 
 
 def _with_plain_commits(source: str) -> str:
