@@ -39,6 +39,7 @@ nav:
       - tasks/ranging.md
       - tasks/spread-spectrum.md
       - tasks/gps-search.md
+      - tasks/position.md
       - tasks/gps-receiver.md
       - tasks/satellite.md
       - tasks/amaranth.md
@@ -92,6 +93,7 @@ nav:
       - Commands:
           - reference/plan.md
           - reference/acquire.md
+          - reference/track.md
           - reference/navigation.md
           - reference/demod.md
           - reference/demod-fsk.md

@@ -47,3 +47,8 @@ def test_the_demo_runs_from_an_installed_package(source, tmp_path):
         assert str(Path("out", name)) in printed and (work / "out" / name).stat().st_size
     suggested = printed.splitlines()[-1].split()[-3:]
     assert "self-test passed" in run(sys.executable, "-m", "despread", *suggested, **options)
+
+    sky = "d.signals.gps_signal([d.Satellite(7, 1500, 123.5, 44)], 2.6e6, 200)"
+    run(sys.executable, "-c", f"import despread as d, numpy as np; np.save('sky.npy', {sky})", **options)
+    track = ("track", "sky.npy", "--sample-rate", "2.6M", "--prn", "7", "--json")
+    assert '"locked": true' in run(sys.executable, "-m", "despread", *track, **options)

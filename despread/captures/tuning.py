@@ -76,6 +76,9 @@ def _mix(blocks: Iterable[Samples], cycles: float) -> Iterator[Samples]:
     """`x[n]·exp(-2πj·cycles·n)`."""
     done, tone = 0, np.empty(0, np.complex128)
     for block in blocks:
+        if not cycles:
+            yield np.asarray(block, np.complex128)
+            continue
         if len(tone) < len(block):
             tone = np.exp(-2j * np.pi * cycles * np.arange(len(block)))
         yield block * tone[: len(block)] * np.exp(-2j * np.pi * (cycles * done % 1))

@@ -17,4 +17,5 @@ def test_track(follow):
     follow(f"{track} --system galileo --rinex out", "add gps to --system", f"{track} --rinex out")
     follow(f"{track} --sample-rate 1M", "which need 2.046M; check the rate", track)
     follow(f"{track} --seconds 0.05", "give 100 ms or more", f"{track} --seconds 0.1")
+    follow(f"{track} --doppler 63k:63k", "give the oscillator's error as --ppm E", f"{track} --ppm -40")
     follow(f"track real.npy {flags}", "give --if HZ", f"track real.npy {flags} --if 500k")

@@ -70,6 +70,15 @@ def _rtl_sdr(path):
     np.clip(np.rint(127.5 + 30 * _sky(2.048e6).view(float)), 0, 255).astype(np.uint8).tofile(path)
 
 
+def _antenna(path):
+    samples = gps_signal([Satellite(5, 1500, 123.5, 50)], 2.048e6, 200)
+    np.clip(np.rint(127.5 + 30 * samples.view(float)), 0, 255).astype(np.uint8).tofile(path)
+
+
+def _simulated(path):
+    np.packbits(gps_signal([Satellite(5, 1500, 123.5, 50)], 2.6e6, 200).view(float) > 0).tofile(path)
+
+
 def _max2769(path):
     np.packbits(_sky(16.368e6, if_hz=4.092e6).real > 0, bitorder="little").tofile(path)
 
@@ -91,6 +100,8 @@ STAND_INS = {
     "pass.wav": _pass,
     "link.wav": _link,
     "rtl.cu8": _rtl_sdr,
+    "antenna.cu8": _antenna,
+    "gpssim.bin": _simulated,
     "max2769.bin": _max2769,
 }
 

@@ -20,6 +20,7 @@ from despread.tasks.tracking.front_end import filler
 
 _WIDTH = 4  # with fewer bits, rounding a front end's two bits again would cost signal
 _PLL_HZ, _DLL_HZ = 20, 1
+_SLIDING_DLL_HZ = 8  # which takes up twice the code Doppler of 5 kHz, as a mirrored spectrum needs
 _DOPPLER_ROOM_HZ = 20_000  # beyond the search's range, for satellites that move out of it
 _LATCH_MS = 100
 _PADDING_STEPS = 3  # before the capture for a start to take effect, and after it for the last sums to come
@@ -28,7 +29,8 @@ _PADDING_STEPS = 3  # before the capture for a start to take effect, and after i
 class Bank:
     """A tracker for `names`, whose codes are all like those of `system`. `running` has the busy channels.
 
-    It is fed a little noise before the capture, so that a channel sums the capture's very first code period.
+    It takes the capture from `start_s` on, and a little noise before, so that a channel sums the very first
+    code period. `sliding` is for a capture whose carriers mislead the code loops.
     """
 
     def __init__(
@@ -40,8 +42,11 @@ class Bank:
         rate: float,
         max_doppler: float,
         backend: str,
+        *,
+        start_s: float,
+        sliding: bool,
     ) -> None:
-        self.names, self._rate = names, rate
+        self.names, self._rate, self._start_s = names, rate, start_s
         self.spec = Tracker(
             code=" ".join(f"{kind}:{prn}" for kind, prn in names),
             channels=min(channels, len(names), MAX_CHANNELS),
@@ -52,7 +57,7 @@ class Bank:
             max_doppler=max_doppler + _DOPPLER_ROOM_HZ,
             latch_periods=_LATCH_MS // system.period_ms,
             pll_bandwidth=_PLL_HZ,
-            dll_bandwidth=_DLL_HZ,
+            dll_bandwidth=_SLIDING_DLL_HZ if sliding else _DLL_HZ,
         )
         self._bench = None if backend == "model" else stack.enter_context(Bench(self.spec, backend))
         self._engine = self.spec.engine()
@@ -116,7 +121,7 @@ class Bank:
         origin = self._fed * spec.chips_per_sample / spec.chips
         chips = (sample - self._fed) * float(spec.chips_per_sample) - found.code_phase_chips
         rows = np.zeros(len(outputs), READING)
-        rows["time"] = (sample - self._padding) / self._rate
+        rows["time"] = self._start_s + (sample - self._padding) / self._rate
         rows["periods"] = float(origin - math.floor(origin)) + chips / spec.chips
         rows["cycles"], rows["doppler"] = found.carrier_turns, found.doppler_hz
         rows["prompt"], rows["has_sums"], rows["latched"] = found.prompt, found.has_sums, found.latched

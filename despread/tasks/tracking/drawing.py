@@ -70,7 +70,7 @@ class Sketch:
             "right": 0.98,
             "top": 1 - margin,
             "bottom": margin,
-            "wspace": 0.25,
+            "wspace": 0.3,
             "hspace": 0.15,
         }
         rows = figure.subplots(len(names), 3, squeeze=False, width_ratios=(1, 4, 4), gridspec_kw=grid)
@@ -89,7 +89,7 @@ class Sketch:
                 axes.ticklabel_format(useOffset=False)
                 axes.tick_params(labelsize=8, labelbottom=(system, prn) == names[-1])
             level.set_ylim(20, max(55, trace.points[:, 2].max(initial=0) + 2))
-        for axes, title in zip(rows[0], ("last sums, I and Q", "Doppler, Hz", "C/N0, dB-Hz"), strict=True):
+        for axes, title in zip(rows[0], ("last sums", "Doppler, Hz", "C/N0, dB-Hz"), strict=True):
             axes.set_title(title, fontsize=10)
         for axes in rows[-1, 1:]:
             axes.set_xlabel("time, s")

@@ -96,6 +96,6 @@ def _levelled(block: Samples, seed: int) -> Samples:
     parts = whole.view(float).reshape(-1, 2 * _STRETCH)
     levels = np.sqrt(np.einsum("ij,ij->i", parts, parts) / (2 * _STRETCH))
     dead = levels == 0
-    stretches = (parts / (levels + dead)[:, None]).view(complex)
+    stretches: Samples = (parts / (levels + dead)[:, None]).view(complex)
     stretches[dead] = filler(int(dead.sum()) * _STRETCH, seed).reshape(-1, _STRETCH)
     return stretches.ravel()[: len(block)]

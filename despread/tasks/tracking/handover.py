@@ -20,17 +20,23 @@ _LAGS = np.linspace(-0.75, 0.75, 13)  # chips: the main peak of BOC(1,1) is half
 _REACH_HZ = 500  # on each side of the search's bin
 _RAMPS = np.linspace(-150, 150, 13)  # Hz a second; 1 g along the line of sight is 51.5
 _TOP = 0.7  # of the peak: the part above this gives its centre
+_LEAST_SLIDE = 0.5  # chips a second, which a narrow code loop can take up
+_SURE_SLIDE = 2.5  # spreads
 _LEAD = 2  # in power, of a satellite's line over that at any other lag
 _OWN_CHIPS = 2  # on each side of a peak
 
 
 @dataclass(frozen=True)
 class Start:
-    """A satellite at the first of some samples. Its Doppler grows by `ramp` hertz a second."""
+    """A satellite at the first of some samples. Its Doppler grows by `ramp` hertz a second.
+
+    `slide` is the chips a second by which its code phase clearly grows beyond what the Doppler explains.
+    """
 
     doppler_hz: float
     ramp: float
     code_phase_chips: float
+    slide: float = 0.0
 
 
 def refine(samples: Samples, rate: float, found: Satellite) -> Start:
@@ -54,16 +60,29 @@ def refine(samples: Samples, rate: float, found: Satellite) -> Start:
     lines = abs(fft.fft((squares[:, ::2, None] * chirps).astype(np.complex64), len(fine)))
     offset, _, ramp, line = np.unravel_index((lines * (abs(fine) <= spacing / 2)).argmax(), lines.shape)
 
-    peak = np.sqrt(abs(squares[offset] @ (chirps[ramp] * np.exp(-4j * np.pi * fine[line] * centred))))
-    weights = np.maximum(peak - _TOP * peak.max(), 0)
+    lined = squares[offset] * (chirps[ramp] * np.exp(-4j * np.pi * fine[line] * centred))
     doppler = found.doppler_hz + offsets[offset] + fine[line]
-    # The peak is that of the middle, and the search's Doppler has carried it there.
-    carried = (doppler - found.doppler_hz) / L1_HZ * CHIP_RATE * middles.mean()
+    # The sums follow the code as the search's Doppler would move it, and the peak is that of the middle.
+    drift = (found.doppler_hz - doppler) / L1_HZ * CHIP_RATE
+    early, late = map(_centre, np.array_split(lined, 2, axis=1))
+    slide = (late - early) / (len(middles) * period / 2) - drift
+    # Noise alone gives a slide of about half of this.
+    spread = (
+        10 ** (found.cn0_dbhz / 10) * (len(middles) * period / 2) ** 3 * (3 if system.boc else 1)
+    ) ** -0.5
+    slide *= abs(slide) > max(_LEAST_SLIDE, _SURE_SLIDE * spread)
     return Start(
         doppler_hz=float(doppler - _RAMPS[ramp] * middles.mean()),
         ramp=float(_RAMPS[ramp]),
-        code_phase_chips=float(found.code_phase_chips + np.average(_LAGS, weights=weights) + carried),
+        code_phase_chips=float(found.code_phase_chips + _centre(lined) - (drift + slide) * middles.mean()),
+        slide=float(slide),
     )
+
+
+def _centre(lined: Samples) -> float:
+    """The lag of the peak, from a row of squares for each lag, which all have one phase."""
+    peak = np.sqrt(abs(lined.sum(axis=1)))
+    return float(np.average(_LAGS, weights=np.maximum(peak - _TOP * peak.max(), 0)))
 
 
 def stands_clear(samples: Samples, rate: float, system: System, prn: int, start: Start) -> bool:

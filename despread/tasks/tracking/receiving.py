@@ -20,16 +20,18 @@ from despread.sim.bench import BACKENDS
 from despread.tasks.acquisition import request
 from despread.tasks.acquisition.request import Grid
 from despread.tasks.navigation import Measurement, Navigator
-from despread.tasks.tracking import front_end, handover
+from despread.tasks.tracking import front_end, handover, searching
 from despread.tasks.tracking.bank import Bank
 from despread.tasks.tracking.channel import Channel, Name, State, leaks
 from despread.tasks.tracking.drawing import Sketch
+from despread.tasks.tracking.handover import Start
 from despread.tasks.tracking.result import History, TrackedSatellite, Tracking
 from despread.tasks.tracking.searching import SHORTEST_SECONDS, Searcher
 
 _RINEX_FILES = ("despread.obs", "despread.nav")
 _CHANNELS = 16  # for each system: as many as one can have in view
 _SPARE_CHANNELS = 4
+_MAX_DOPPLER = 50_000  # Hz: beyond it, Galileo's code drifts faster than the tracker can move a replica
 _SEARCH_SECONDS = 10  # of tracking, which take as long as the first search
 
 
@@ -60,6 +62,11 @@ def track(
         raise InputError(f"the backend {backend!r:.40} is unknown; use {listed(BACKENDS)}")
     if files and grids[0].systems[0].name != "gps":
         raise InputError("--rinex takes its times from GPS; add gps to --system")
+    if max(map(abs, doppler)) > _MAX_DOPPLER:
+        raise InputError(
+            f"tracking needs --doppler within ±{_MAX_DOPPLER} Hz; give the oscillator's error as --ppm E, "
+            "which `despread acquire` can show"
+        )
     rate = front_end.tracking_rate(capture)
     if seconds is not None:
         check_seconds(seconds)
@@ -68,7 +75,9 @@ def track(
     if plot is not None:
         plots.plot_format(plot)
 
-    work = (capture.length or math.inf) / capture.require_rate() + _SEARCH_SECONDS
+    work = (
+        capture.length / capture.require_rate() if capture.length else seconds or math.inf
+    ) + _SEARCH_SECONDS
     sketch = None if plot is None else Sketch()
     with ExitStack() as stack:
         receiver = _Receiver(stack, capture, rate, grids, doppler, backend, sketch)
@@ -80,9 +89,7 @@ def track(
                     f"{1000 * held:.4g} ms are too few to track; give {1000 * SHORTEST_SECONDS:.0f} ms or "
                     "more, or use `despread acquire`"
                 )
-            receiver.search(
-                ahead, lambda share, shown=first: progress(shown * share * _SEARCH_SECONDS / work)
-            )  # type: ignore[misc]
+            receiver.search(ahead, searching.scaled(progress, first * _SEARCH_SECONDS / work))
             receiver.feed(ahead)
             progress(len(ahead[0]) / rate / work)
 
@@ -129,9 +136,8 @@ class _Receiver:
         """Start channels on what a search of these blocks finds, if one is due."""
         busy = {channel.name for channel in self._channels()}
         starts = self._searcher.starts(self.seconds, ahead, busy, progress)
-        self._banks = self._banks or [self._bank(grid, starts) for grid in self._grids]
         for name, start in starts.items():
-            bank = next(each for each in self._banks if name in each.names)
+            bank = self._bank(name, starts)
             if bank.full:
                 self._capture.note(f"{_title(name)} finds all {bank.spec.channels} channels busy; use --prn")
             else:
@@ -168,11 +174,19 @@ class _Receiver:
             if name in self._histories
         ]
 
-    def _bank(self, grid: Grid, found: Iterable[Name]) -> Bank:
-        names = _names(grid)
-        channels = max(_CHANNELS * len(grid.systems), len({*found} & {*names}) + _SPARE_CHANNELS)
-        reach = max(map(abs, grid.dopplers))
-        return Bank(self._stack, grid.systems[0], names, channels, self._rate, reach, self._backend)
+    def _bank(self, name: Name, found: dict[Name, Start]) -> Bank:
+        """The tracker for this satellite. Each is made to suit the search that first has work for it."""
+        for bank in self._banks:
+            if name in bank.names:
+                return bank
+        grid = next(each for each in self._grids if name in _names(each))
+        names, reach = _names(grid), max(map(abs, grid.dopplers))
+        channels = max(_CHANNELS * len(grid.systems), len(found.keys() & names) + _SPARE_CHANNELS)
+        if sliding := any(each.slide for each in found.values()):
+            self._capture.note("the codes do not drift as the carriers say; check --if and --conjugate")
+        design = (grid.systems[0], names, channels, self._rate, reach, self._backend)
+        self._banks.append(Bank(self._stack, *design, start_s=self.seconds, sliding=sliding))
+        return self._banks[-1]
 
     def _channels(self) -> list[Channel]:
         return [channel for bank in self._banks for channel in bank.running.values()]

@@ -10,6 +10,7 @@ import numpy as np
 
 from despread.captures import Capture
 from despread.captures.capture import Samples
+from despread.models.errors import InputError
 from despread.models.signals.systems import SYSTEMS, Satellite
 from despread.tasks.acquisition import acquire
 from despread.tasks.tracking import handover
@@ -67,10 +68,10 @@ class Searcher:
         if not depths or sum(map(len, ahead)) < 0.999 * SHORTEST_SECONDS * self._rate:
             return {}
         samples = np.concatenate(ahead)
-        found = dict(self._search(samples, depths, progress))
+        found = dict(self._search(time_s, samples, depths, progress))
         if found and not busy:  # the signal has just come, or come back, so the weak ones may have too
             rest = {name: _DEEP_MS for name in free if name not in found and depths.get(name) != _DEEP_MS}
-            found |= self._search(samples, rest, progress)
+            found |= self._search(time_s, samples, rest, progress)
             self._quick_s = time_s + _FIRST_QUICK
         elif not busy:
             self._quick_s = min(self._quick_s, _next_try(time_s, self._held_s))
@@ -93,24 +94,29 @@ class Searcher:
         return depths
 
     def _search(
-        self, samples: Samples, depths: dict[Name, int], progress: Callable[[float], object]
+        self, time_s: float, samples: Samples, depths: dict[Name, int], progress: Callable[[float], object]
     ) -> Iterator[tuple[Name, Start]]:
-        """The core's threshold must hold against millions of cells. A hand-over looks at one, and far more
-        closely, so it can try the best peaks under that threshold too."""
+        """The satellites that a search lists, and those among the best peaks under its threshold.
+
+        That threshold must hold against millions of cells. A hand-over looks at one, and far more closely.
+        """
         excerpt = _Excerpt.of(samples, sample_rate=self._rate)
         excerpt.name = self._capture.name
         groups: dict[tuple[str, int], list[int]] = {}
         for (system, prn), ms in depths.items():
             groups.setdefault((system, ms), []).append(prn)
         for (system, ms), prns in groups.items():
-            search = acquire(
-                excerpt,
-                systems=system,
-                prns=prns,
-                doppler=self._doppler,
-                ms=ms,
-                progress=lambda share, prns=prns: progress(share * len(prns) / len(depths)),  # type: ignore[misc]
-            )
+            shown = scaled(progress, len(prns) / len(depths))
+            try:
+                search = acquire(
+                    excerpt, systems=system, prns=prns, doppler=self._doppler, ms=ms, progress=shown
+                )
+            except InputError as flaw:
+                if not time_s:
+                    raise
+                # What has been tracked so far is not to be lost for a flaw further on.
+                self._capture.note(f"a later search fails: {str(flaw).removeprefix(f'{excerpt.name}: ')}")
+                continue
             listed = {each.prn for each in search.satellites}
             others = [each for each in search.peaks if each.prn not in listed]
             misses = 0
@@ -130,6 +136,11 @@ class Searcher:
         if self._backend != "model":
             bins = (peak.doppler_hz, peak.doppler_hz)
             acquire(excerpt, systems=peak.system, prns=[peak.prn], doppler=bins, ms=ms, backend=self._backend)
+
+
+def scaled(progress: Callable[[float], object], weight: float) -> Callable[[float], object]:
+    """The progress of a part that is this share of the whole."""
+    return lambda share: progress(weight * share)
 
 
 def _next_try(time_s: float, since_s: float) -> float:

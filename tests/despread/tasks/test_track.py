@@ -40,6 +40,7 @@ def bits_sent(sent, start_s, end_s):
 
 
 def assert_held(result, sky, seconds):
+    assert result.notes == []
     assert [(each.system, each.prn) for each in result.satellites] == [
         (each.satellite.system, each.satellite.prn) for each in sky.transmissions
     ]
@@ -135,7 +136,35 @@ def test_a_satellite_that_rises_beside_others():
 def test_dropped_samples_cost_one_search():
     samples = Sky([Satellite(5, 420, 77.7, 44)], RATE).samples(1100)
     (found,) = tracked(np.delete(samples, slice(1_040_000, 1_041_234)), [5]).satellites
-    assert found.locked and [round(span.start_s, 1) for span in found.spans] == [0, 0.6]
+    before, after = found.spans
+    assert found.locked and before.end_s == pytest.approx(0.4, abs=0.005) and after.start_s < 0.61
+
+
+def test_a_capture_whose_q_dies_keeps_what_came_before():
+    samples = Sky([Satellite(5, 420, 77.7, 44)], RATE).samples(800)
+    samples[780_000:] = Sky([], RATE).samples(500).real
+    result = tracked(samples, [5])
+    assert len(result.satellites[0].bits) in (14, 15) and "hold one real signal" in result.notes[-1]
+
+
+@pytest.mark.full
+@pytest.mark.parametrize(
+    ("system", "hertz"), [("gps", 3000), ("gps", -9000), ("galileo", 1500), ("galileo", 7000)]
+)
+def test_a_tuner_that_is_off_while_the_sample_clock_is_right(system, hertz):
+    """The carrier's aid then drags the code away, until the code loop has learnt better."""
+    sky = Sky([Satellite(5, 420, 77.7, 42, system)], 4e6, if_hz=hertz, bandwidth=3e6)
+    result = tracked(sky.samples(1500), [5], 4e6, (hertz, hertz + 1000), systems=system)
+    (found,), (sent,) = result.satellites, sky.transmissions
+    assert found.bits in both_signs(bits_sent(sent, 0, 1.5)) and "check --if" in result.notes[0]
+    assert found.code_phase_chips == pytest.approx(sent.code_phase_chips(1.4), abs=0.1)
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("extra", [0, 1, 300, 5000])
+def test_a_last_block_of_any_length(extra):
+    sky, count = Sky([Satellite(5, 420, 77.7, 44)], RATE), 2 * 260_096 + extra
+    assert_held(tracked(sky.samples(210)[:count], [5]), sky, count / RATE)
 
 
 @pytest.mark.parametrize("kind", ["noise", "constant", "tone"])
@@ -247,7 +276,7 @@ def assert_as_in_the_real_capture(data, found, names=None, loss_db=0):
 def test_the_real_capture(cli, data):
     printed = cli("track --system gps,sbas,qzss,galileo --json", data / REAL).json
     assert_as_in_the_real_capture(data, printed["satellites"])
-    assert printed["position"] is None
+    assert (printed["position"], printed["notes"]) == (None, ["narrow interference is suppressed"])
 
 
 def tone(samples, cycles):
@@ -285,7 +314,7 @@ def test_a_position_from_subframes_1_to_3_of_the_simulated_sky(cli, data):
     ]
     position, antenna = printed["position"], np.array(truth["position"]["ecef_m"])
     assert np.linalg.norm(position["ecef_m"] - antenna) < 30
-    assert position["week"] == 2190
+    assert (position["week"], printed["notes"]) == (2190, [])
     assert position["tow_s"] == pytest.approx(554394 + 6.05 + position["time_s"], abs=1e-5)
     solved = subprocess.run(["rnx2rtkp", "-p", "0", "-e", *printed["rinex"]], capture_output=True, check=True)
     places = np.loadtxt(solved.stdout.decode().splitlines(), comments="%", usecols=(2, 3, 4))
