@@ -1,5 +1,7 @@
 import pytest
 
+from despread import Tracker
+
 LINK = "info tracker --code gold:7,3"
 
 
@@ -14,3 +16,8 @@ def test_tracker(follow):
     follow(f"{LINK} --max-doppler 3MHz", "--max-doppler 2046000")
     follow(f"{LINK} --max-doppler 1kHz --doppler -2kHz", "--max-doppler 2000")
     follow(f"{LINK} --carrier-frequency 1MHz", "--carrier-frequency none")
+    follow(f"{LINK} --carrier-frequency 40MHz --max-doppler 200kHz", "--max-doppler 119811.8268")
+
+    spec = Tracker(code="gold:7,0-2", max_doppler=2e4)
+    follow(lambda: spec.start_row(0, 3, 0, 0), "use 0 to 2", lambda: spec.start_row(0, 2, 0, 0))
+    follow(lambda: spec.start_row(0, 0, 4e4, 0), "at most 20000 Hz", lambda: spec.start_row(0, 0, 2e4, 0))

@@ -5,9 +5,10 @@ import sys
 import numpy as np
 import pytest
 
-from despread import AllLag, Chain, Golay, GpsAcquire, Ls, Matched, Multiplexed, verilog
+from despread import AllLag, Chain, CodeSearch, Golay, GpsAcquire, Ls, Matched, Multiplexed, Tracker, verilog
 
 BITS = np.random.default_rng(0).choice([-1, 1], 4096)
+CODES = np.random.default_rng(0).choice([-1, 1], (256, 4096))
 LARGEST = {
     "all-lag, direct": lambda: AllLag(code=BITS[:128], width=1, architecture="direct", readout="serial"),
     "all-lag, peak": lambda: AllLag(code=BITS, width=1, form="rotating", readout="peak"),
@@ -15,6 +16,8 @@ LARGEST = {
         code=np.tile(BITS, 4), width=1, architecture="folded", programmable=True, readout="frame"
     ),
     "gps-acquire": lambda: GpsAcquire(batch=1023),
+    "code-search": lambda: CodeSearch(code=CODES, boc=True, programmable=True, batch=4096),
+    "tracker": lambda: Tracker(code=CODES, channels=64, width=8, samples_per_chip=64),
     "multiplexed, detect": lambda: Multiplexed(code=BITS, readout="detect"),
     "multiplexed, peak": lambda: Multiplexed(code="bits:10", samples_per_chip=2048, readout="peak"),
     "golay": lambda: Golay(code="golay:a65536", width=2, samples_per_chip=2, readout="peak"),

@@ -74,3 +74,60 @@ def test_full_scale_and_runaway_loops_equal_the_model(width):
         bench.finish()
     bench.check()
     assert bench.outputs > 2000
+
+
+def shares(chips, **bandwidths):
+    return {f"{loop}_bandwidth": share * 1.023e6 / chips for loop, share in bandwidths.items()}
+
+
+LONGEST = np.random.default_rng(0).choice([-1, 1], (2, 4096))
+CORNERS = {
+    "three steps in a period, two samples in a turn, and the widest loops": Tracker(
+        code="hex:b4 hex:1d hex:e2",
+        channels=4,
+        samples_per_chip=3,
+        max_doppler=0,
+        latch_periods=1,
+        **shares(8, pll=0.1, fll=0.04, dll=0.05),
+    ),
+    "one channel of the longest code, and the narrowest loops": Tracker(
+        code=LONGEST,
+        width=8,
+        boc=True,
+        samples_per_chip=2,
+        max_doppler=1.023e6,
+        carrier_frequency=1e12,
+        latch_periods=10**5,
+        **shares(4096, pll=1e-3, fll=1e-3, dll=1e-4),
+    ),
+    "the least interval, with no idle clock": Tracker(
+        code="gps:1-3", channels=3, samples_per_chip=2.1, carrier_frequency=1e8, latch_periods=2
+    ),
+    "the most channels": Tracker(code="gold:7,0-4", channels=64, width=3, early_late=1, latch_periods=1),
+}
+
+
+@full
+@pytest.mark.parametrize("corner", CORNERS)
+def test_commands_at_the_ends_of_steps_and_resets_in_mid_turn(corner):
+    """Under gaps, a command may share the clock of the sample before it. A stall may last several turns."""
+    spec, rng = CORNERS[corner], np.random.default_rng(1)
+
+    def command():
+        row = spec.controls["channel"].random(rng, 1)[0]
+        row[4] = rng.random() < 0.9
+        bench.control("channel", row)
+
+    with Bench(spec, "compiled", traffic=Traffic(1e-3, 0.3, longest=1000, seed=2)) as bench:
+        for _ in range(6):
+            fed = 0
+            for step in range(1, 6):
+                count = step * spec.step + int(rng.integers(-1, 2)) - fed
+                bench.feed(spec.input.random(rng, count))
+                fed += count
+                for _ in range(rng.integers(2 + spec.channels // 4)):
+                    command()
+            bench.feed(spec.input.random(rng, round(rng.uniform(4, 5) * spec.period)))
+            bench.reset(after=int(rng.integers(spec.latency)))
+    bench.check()
+    assert bench.outputs > 12 * min(spec.channels, 20)

@@ -86,7 +86,8 @@ class Replica(Block):
 
     def _chips(self, spec: Tracker, chip: Value, code: Value) -> tuple[Value, Value]:
         """The signs of a chip and of the one before, from one ROM of even chips and one of odd chips."""
-        m, width = self.m, max((spec.chips >> 1).bit_length(), _BYTE_PLACE)
+        # Where the length is a power of two, the last odd chip's place wraps to 0, which holds that chip.
+        m, width = self.m, max(spec.chip_width - 1, _BYTE_PLACE)
         signs = []
         for name, first, place in (("even", 0, chip >> 1), ("odd", -1, (chip + 1) >> 1)):
             words = _every_second(spec.codes, first, 1 << width)

@@ -2,6 +2,9 @@
 
 `plan` is a record of the constants. `common` is one record of what all channels share, and `channels` has a
 record for each.
+
+The correlators come first, and the loops from `_serve` on. They share a file because `run` is compiled with
+both inside it, and Numba's cache would not notice an edit of another file.
 """
 
 from __future__ import annotations

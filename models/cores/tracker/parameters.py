@@ -69,23 +69,32 @@ class TrackerParameters(Spec):
         group="main",
     )
     chip_rate: float = option(
-        1.023e6, "The chips in a second, in Hz.", low=1, high=10**10, per="second", group="main"
+        1.023e6,
+        "The chips in a second, in Hz.",
+        low=1,
+        high=10**10,
+        per="second",
+        group="main",
+        range_text="1 to 1e10",
     )
     boc: bool = option(False, "The code has a BOC(1,1) subcarrier, as Galileo E1-B has.")
     carrier_frequency: float | None = option(
         None,
         "The radio frequency of the signal, in Hz. With it the carrier loop aids the code loop, which is "
-        "right if one oscillator makes both the carrier and the chips, as in GNSS.",
+        "right if one oscillator makes both the carrier and the chips, as in GNSS. The defaults of such an "
+        "aided design suit a moving GNSS receiver.",
         low=1,
         high=10**12,
         per="second",
+        range_text="1 to 1e12",
     )
     max_doppler: float | None = option(
         None,
-        "The largest Doppler shift that a channel must follow, in Hz.",
+        "The largest Doppler shift that a channel must follow, in Hz. A low --carrier-frequency limits it.",
         low=0,
         per="second",
-        default_text="30 times the symbol rate",
+        default_text="30 times the symbol rate; if aided, at least 10 ppm of the carrier",
+        range_text="0 to half the sample rate",
     )
     doppler: float = option(
         0.0,
@@ -94,7 +103,10 @@ class TrackerParameters(Spec):
         per="second",
     )
     code_phase: float = option(
-        0.0, "The code phase at which it starts: the chips from the first sample to a period's start.", low=0
+        0.0,
+        "The code phase at which channel 0 starts: the chips from the first sample to a period's start.",
+        low=0,
+        range_text="0 to under the code's length",
     )
     latch_periods: int = option(
         100,
@@ -108,7 +120,8 @@ class TrackerParameters(Spec):
         low=0,
         per="second",
         group="tuning",
-        default_text="2 % of the symbol rate",
+        default_text="2 % of the symbol rate; if aided, 20 Hz within 2 % to 8 %",
+        range_text="0.1 % to 10 % of the symbol rate",
     )
     fll_bandwidth: float | None = option(
         None,
@@ -117,6 +130,7 @@ class TrackerParameters(Spec):
         per="second",
         group="tuning",
         default_text="1.6 % of the symbol rate",
+        range_text="0.1 % to 4 % of the symbol rate",
     )
     dll_bandwidth: float | None = option(
         None,
@@ -124,7 +138,8 @@ class TrackerParameters(Spec):
         low=0,
         per="second",
         group="tuning",
-        default_text="1 % of the symbol rate, or 0.1 % if aided",
+        default_text="1 % of the symbol rate; if aided, 1 Hz within 0.1 % to 1 %",
+        range_text="0.01 % to 5 % of the symbol rate",
     )
     early_late: Literal[1.0, 0.5, 0.25] | None = option(  # type: ignore[valid-type]
         None,

@@ -10,16 +10,26 @@ from despread.models.errors import InputError
 from despread.models.options import flag
 
 # The least and the most of each bandwidth, as a share of the symbol rate.
-_BANDWIDTHS = {"pll_bandwidth": (1e-3, 0.1), "fll_bandwidth": (1e-3, 0.04), "dll_bandwidth": (1e-4, 0.05)}
+BANDWIDTHS = {"pll_bandwidth": (1e-3, 0.1), "fll_bandwidth": (1e-3, 0.04), "dll_bandwidth": (1e-4, 0.05)}
+
+# A GNSS receiver's motion and crystal need these, however long its code is.
+_GNSS_PLL_HZ = 20
+_GNSS_DLL_HZ = 1
+_GNSS_DOPPLER = 10e-6  # of the carrier
 
 
 def defaults(spec: TrackerParameters) -> dict[str, float]:
-    rate, aided = spec.symbol_rate, spec.carrier_frequency is not None
+    rate = spec.symbol_rate
+    doppler, pll, dll = 30 * rate, rate / 50, rate / 100
+    if spec.carrier_frequency is not None:
+        doppler = max(doppler, _GNSS_DOPPLER * spec.carrier_frequency)
+        pll = max(pll, min(_GNSS_PLL_HZ, 0.08 * rate))
+        dll = max(rate / 1000, min(_GNSS_DLL_HZ, dll))
     return {
-        "max_doppler": min(30 * rate, spec.sample_rate / 2),
-        "pll_bandwidth": rate / 50,
+        "max_doppler": min(doppler, _most_doppler(spec)),
+        "pll_bandwidth": pll,
         "fll_bandwidth": rate / 64,
-        "dll_bandwidth": rate / (1000 if aided else 100),
+        "dll_bandwidth": dll,
         "early_late": 0.25 if spec.boc else 0.5,
     }
 
@@ -37,25 +47,34 @@ def check(spec: TrackerParameters) -> None:
         raise InputError(
             f"the code has only {spec.chips} chips; use --code-phase {spec.code_phase % spec.chips:g}"
         )
-    for name, (least, most) in _BANDWIDTHS.items():
-        _check_range(name, spec.settled(name), least * spec.symbol_rate, most * spec.symbol_rate)
-    _check_range("max_doppler", spec.settled("max_doppler"), 0, spec.sample_rate / 2)
-    if abs(spec.doppler) > spec.settled("max_doppler"):
-        wider = abs(spec.doppler) <= spec.sample_rate / 2
-        fix = f"--max-doppler {math.ceil(abs(spec.doppler))}" if wider else "--doppler 0"
-        raise InputError(f"--doppler lies beyond the largest Doppler shift; use {fix}")
-    largest = spec.doppler_step * (1 << spec.doppler_width - 1)
-    if aided_drift(spec, largest) > DRIFT_SCALE:
+    if _most_doppler(spec) < 0:
         raise InputError(
             "at so low a carrier, the Doppler shift would stretch the code too fast to follow; "
-            "lower --max-doppler, or use --carrier-frequency none"
+            "use --carrier-frequency none, or give the radio frequency in hertz"
         )
+    for name, (least, most) in BANDWIDTHS.items():
+        _check_range(name, spec.settled(name), least * spec.symbol_rate, most * spec.symbol_rate)
+    _check_range("max_doppler", spec.settled("max_doppler"), 0, _most_doppler(spec))
+    if abs(spec.doppler) > spec.settled("max_doppler"):
+        wider = math.ceil(abs(spec.doppler))
+        fix = f"--max-doppler {wider}" if wider <= _most_doppler(spec) else "--doppler 0"
+        raise InputError(f"--doppler lies beyond the largest Doppler shift; use {fix}")
+
+
+def _most_doppler(spec: TrackerParameters) -> float:
+    """The limit of `max_doppler`. No value of its field may move an aided code faster than its drift can."""
+    full_scale = spec.sample_rate / 2
+    if aided_drift(spec, full_scale) <= DRIFT_SCALE:
+        return full_scale
+    while aided_drift(spec, full_scale) > DRIFT_SCALE:
+        full_scale /= 2
+    return full_scale - 1.001 * spec.symbol_rate  # the field's room for kicks, and for its rounding
 
 
 def _check_range(name: str, value: float, least: float, most: float) -> None:
     if not least * (1 - 1e-9) <= value <= most * (1 + 1e-9):
         nearest = min(max(value, least), most)
         raise InputError(
-            f"{flag(name)} must be {least:.10g} to {most:.10g} Hz at this code and rate; "
+            f"{flag(name)} must be {least:.10g} to {most:.10g} Hz for this signal; "
             f"use {flag(name)} {nearest:.10g}"
         )

@@ -23,6 +23,7 @@ from despread.models.cores.tracker.parameters import (
 )
 from despread.models.cores.tracker.program import Instruction, assemble
 from despread.models.cores.tracker.readings import Readings
+from despread.models.errors import InputError
 from despread.models.settings.value import Meaning, Setting, Value
 from despread.models.signals.gps import L1_HZ
 from despread.models.spec import Engine
@@ -66,10 +67,13 @@ class Tracker(TrackerParameters):
         self, channel: int, code: int, doppler_hz: float, code_phase_chips: float, pull_in: bool = True
     ) -> list[int]:
         """The transfer that starts a channel on a stored code. `pull_in` runs the frequency loop first."""
+        _check_number("stored code", code, len(self.codes))
+        _check_number("channel", channel, self.channels)
         return [channel, code, self._doppler(doppler_hz), self._delay(code_phase_chips), 1, int(pull_in)]
 
     def stop_row(self, channel: int) -> list[int]:
         """The transfer that stops a channel."""
+        _check_number("channel", channel, self.channels)
         return [channel, 0, 0, 0, 0, 0]
 
     def readings(self, rows: Ints) -> Readings:
@@ -77,8 +81,12 @@ class Tracker(TrackerParameters):
         return Readings.of(self, rows)
 
     def _doppler(self, hz: float) -> int:
-        units, half_rate = round(hz / self.doppler_step), 1 << self.phase_width - 1
-        return -units if units == half_rate else units  # the same carrier, and the one that its field holds
+        if not abs(hz) <= (full_scale := 1 << self.doppler_width - 1) * self.doppler_step:
+            raise InputError(
+                f"a channel cannot start at {hz:g} Hz; "
+                f"use at most {self.settled('max_doppler'):g} Hz either way, or raise --max-doppler"
+            )
+        return min(round(hz / self.doppler_step), full_scale - 1)
 
     def _delay(self, chips: float) -> int:
         return round(chips * (1 << DELAY_FRACTION)) % (self.chips << DELAY_FRACTION)
@@ -178,21 +186,37 @@ class Tracker(TrackerParameters):
         }
 
     def plot(self, figure: Figure) -> None:
-        """Channel 0 pulls in on a clean signal that is off by a tenth of the symbol rate and 1/8 chip."""
-        time = np.arange(round(2 * self.loops.settled * self.period))
-        position = time / self.samples_per_chip - self.code_phase - 1 / 8
-        wave = self.codes[0][np.floor(position).astype(int) % self.chips] * np.exp(
-            2j * np.pi * (self.doppler + self.symbol_rate / 10) / self.sample_rate * time
-        )
-        wave *= np.where(self.boc & (position % 1 >= 0.5), -1, 1)
-        parts, field = wave.view(float).reshape(-1, 2), self.input.fields[0]
-        rows = np.clip(np.floor(parts * field.high + 0.5 * (self.width != 2)), field.low, field.high)
-        found = self.readings(self.engine().feed(rows.astype(np.int64)).values)
+        """The loops pull in on a clean signal that is off by a tenth of the symbol rate and 1/8 chip."""
+        small = self._miniature()
+        periods = np.arange(round(2 * self.loops.settled * small.period)) / small.period
+        position = (periods * small.chips - 1 / 8) % small.chips
+        subcarrier = np.where(self.boc & (position % 1 >= 0.5), -1, 1)
+        wave = small.codes[0][position.astype(int)] * subcarrier * np.exp(2j * np.pi * periods / 10)
+        found = small.readings(small.model(np.rint(small.input_rms * wave.view(float)).reshape(-1, 2)))
+
         doppler, phase = figure.subplots(2, sharex=True)
-        doppler.plot(found.sample / self.period, found.doppler_hz)
+        doppler.plot(found.sample / small.period, found.doppler_hz * self.symbol_rate)
         doppler.set(title="Pull-in on a clean signal", ylabel="Doppler, Hz")
-        phase.plot(found.sample / self.period, np.unwrap(found.code_phase_chips, period=self.chips))
+        phase.plot(found.sample / small.period, (found.code_phase_chips + 1) % small.chips - 1)
         phase.set(xlabel="code periods", ylabel="code phase, chips")
+
+    def _miniature(self) -> Tracker:
+        """The same loops at a symbol a second, on a code so short that any pull-in is soon simulated."""
+        chips, step = 31, 64
+        shares = {name: self.settled(name) / self.symbol_rate for name in rules.BANDWIDTHS}
+        return Tracker(
+            code="gold:5,0",
+            width=8,
+            chip_rate=chips,
+            samples_per_chip=self.period / self.step * step / chips,
+            boc=self.boc,
+            early_late=self.early_late,
+        ).refit(**shares)
+
+
+def _check_number(what: str, number: int, count: int) -> None:
+    if not 0 <= number < count:
+        raise InputError(f"no {what} has the number {number}; use 0 to {count - 1}")
 
 
 def _number(name: str, count: int) -> Field:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 
 from benchmarks.tracking_jitter import measure
 from despread import Tracker
@@ -94,6 +95,56 @@ def test_a_channel_pulls_in_and_gives_the_data(offset, boc):
     assert abs(error[-300:].mean()) < 0.02
     bits, sent = np.sign(found.prompt[found.has_sums].real)[-300:], signal.bits(701)
     assert abs(np.correlate(sent, bits)).max() == 300
+
+
+@pytest.mark.parametrize(
+    ("esn0_db", "hertz", "chips", "pull_in"),
+    [(12, 200, 0.25, True), (12, 100, 0.5, True), (6, 50, 0.25, True), (3, 5, 0.1, False)],
+)
+@pytest.mark.parametrize("tries", [2, pytest.param(24, marks=pytest.mark.full)])
+def test_a_start_may_be_as_far_off_as_the_manual_says(esn0_db, hertz, chips, pull_in, tries):
+    spec, signal = Tracker(**LINK | {"samples_per_chip": 4}), Spread(0, 370, 3.3, esn0_db)
+    for seed in range(tries):
+        start = spec.start_row(0, 0, 370 + hertz * (-1) ** seed, 3.3 + chips * (-1) ** (seed // 2), pull_in)
+        found = track(spec, received(spec, [signal], 600, seed), start)
+        assert found.phase_lock[-100:].all() and abs(found.doppler_hz[-100:].mean() - 370) < 5
+
+
+@pytest.mark.parametrize(("bandwidth", "slip"), [(None, 0.01), (None, -0.01), (50, 0.05)])
+def test_an_unaided_code_loop_catches_a_wrong_chip_clock(bandwidth, slip):
+    spec = Tracker(**LINK, dll_bandwidth=bandwidth)
+    signal = Spread(esn0_db=12, ppm=1e6 * slip / spec.chips)
+    found = track(spec, received(spec, [signal], 600))
+    assert abs(around(found.code_phase_chips - signal.delay(spec, found.sample), 63)[-100:].mean()) < 0.05
+
+
+def test_an_aided_design_s_defaults_suit_a_moving_receiver_whatever_the_code():
+    """Galileo's symbol rate on a short code, at 40 dB-Hz, with the Doppler shift's rate at 1 g."""
+    for spec in (Tracker.preset("gps-l1ca"), Tracker.preset("gps-l1ca", code="galileo:1", boc=True)):
+        assert (spec.pll_bandwidth, spec.dll_bandwidth) == (20, 1) and spec.max_doppler > 15e3
+    spec = Tracker(code="gold:6,0", chip_rate=63 * 250, samples_per_chip=4.3, carrier_frequency=1575.42e6)
+    time = np.arange(round(1000 * spec.period)) / spec.sample_rate
+    wave = Spread(esn0_db=16).wave(spec, len(time)) * np.exp(1j * np.pi * 51.5 * time**2)
+    noise = np.random.default_rng(0).normal(size=2 * len(time)).view(complex)
+    found = track(spec, quantised(spec, wave + noise))
+    late = found.sample > 400 * spec.period
+    error = np.unwrap(found.carrier_turns - 51.5 / 2 * (found.sample / spec.sample_rate) ** 2, period=1)
+    assert found.phase_lock[late].all() and np.ptp(error[late]) < 0.1
+
+
+def test_a_low_carrier_narrows_the_default_doppler_range_and_is_followed_to_its_end():
+    spec = Tracker(**LINK, carrier_frequency=2e6)
+    assert 5e3 < spec.max_doppler < 30e3
+    signal = Spread(doppler_hz=spec.max_doppler)
+    start = spec.start_row(0, 0, signal.doppler_hz, signal.delay(spec, 2 * spec.step))
+    assert track(spec, received(spec, [signal], 300), start).phase_lock[-100:].all()
+
+
+def test_the_plot_shows_the_pull_in_of_the_longest_period():
+    spec, figure = Tracker(code="galileo:1", boc=True, samples_per_chip=64, width=1), Figure()
+    spec.plot(figure)
+    doppler, code_phase = (axes.lines[0].get_ydata()[-1] for axes in figure.axes)
+    assert doppler == pytest.approx(25, abs=0.5) and code_phase == pytest.approx(1 / 8, abs=0.02)
 
 
 @pytest.mark.parametrize("bandwidth", [5, 20, 80])
