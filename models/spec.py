@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -205,7 +205,12 @@ class Spec(ABC):
     @classmethod
     def at_rate(cls, sample_rate: float, /, **options: Any) -> Self:
         """A core for so many input samples a second, whose frequencies may have a unit, as in `"40kHz"`."""
-        return cls(**from_hertz(cls, options, sample_rate))
+        return cls(**cls.options_at(from_hertz(cls, options, sample_rate), lambda: sample_rate))
+
+    @classmethod
+    def options_at(cls, options: dict[str, Any], sample_rate: Callable[[], float | None]) -> dict[str, Any]:
+        """A core whose options imply a sample rate fits them here to the input's, or refuses that."""
+        return options
 
     @classmethod
     def preset_options(cls, name: str) -> dict[str, Any]:

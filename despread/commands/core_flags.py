@@ -6,7 +6,7 @@ import argparse
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from despread.models.spec import Spec
 
 _Asked = list[tuple[str, dict[str, Any]]]  # each stage's core, and the options that were given for it
-_Rate = Callable[[], float | None]  # of the input, asked for only by an option in hertz
+_Rate = Callable[[], float | None]  # of the input, asked for only where an option depends on it
 _PLENTY_OF_STEPS = 48  # samples per symbol that every form of `timing` takes
 
 
@@ -88,16 +88,21 @@ def spec_from_words(words: Sequence[str], sample_rate: _Rate = lambda: None) -> 
 def _chain(asked: _Asked, sample_rate: _Rate) -> Spec:
     from despread.models.chains.chain import Chain
     from despread.models.chains.joints import naming_stage
-    from despread.models.options.frequencies import from_hertz, in_hertz
+    from despread.models.options.frequencies import in_hertz
 
     stages: list[Spec | Draft] = []
+
+    @cache
+    def rate_behind(count: int) -> float | None:
+        rate = sample_rate()
+        return rate * Chain(*stages[:count]).sample_ratio if rate and count else rate
+
     for position, (core, given) in enumerate(asked):
         kind = spec_class(core)
-        rate = sample_rate() if in_hertz(kind, given) else None
-        if rate and stages:
-            rate *= Chain(*stages).sample_ratio
+        if in_hertz(kind, given):
+            rate_behind(position)  # a refusal from here is not about this stage
         with naming_stage(position, core):
-            values = from_hertz(kind, given, rate)
+            values = _plain(kind, given, partial(rate_behind, position))
             stages.append(make_draft(core, values) if stages else make_spec(core, values))
     return Chain(*stages)
 
@@ -141,7 +146,8 @@ def _from_design(path: str, flags: list[str], sample_rate: _Rate) -> Spec:
 def _plain(kind: type[Spec], values: dict[str, Any], sample_rate: _Rate) -> dict[str, Any]:
     from despread.models.options.frequencies import from_hertz, in_hertz
 
-    return from_hertz(kind, values, sample_rate()) if in_hertz(kind, values) else values
+    plain = from_hertz(kind, values, sample_rate()) if in_hertz(kind, values) else values
+    return kind.options_at(plain, sample_rate)
 
 
 def _values(kind: type[Spec], flags: Sequence[str]) -> dict[str, Any]:

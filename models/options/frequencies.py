@@ -35,6 +35,12 @@ def from_hertz(kind: type, values: Mapping[str, Any], sample_rate: float | None)
     return plain
 
 
+def value_of(kind: type, values: Mapping[str, Any], name: str) -> Any:
+    """What a spec of this class with these options would hold for one of them, which has a default."""
+    (option,) = (each for each in options_of(kind) if each.name == name)
+    return option.check(values.get(name, option.default))
+
+
 def check_rate(rate: float) -> None:
     if not (isinstance(rate, numbers.Real) and _SLOWEST <= rate <= _FASTEST):
         raise InputError(f"a rate of {rate!r:.40} gives hertz no meaning; give a positive number a second")

@@ -11,6 +11,7 @@ def test_code_search(follow):
     good = "info code-search --code gold:5,0-3 --chip-rate 10kHz"
     follow(f"{good} --code-number 4", "use 0 to 3", f"{good} --code-number 3")
     follow(f"{good} --doppler -5kHz", "at most 4999.4 either way", f"{good} --doppler -4999.4")
+    follow(f"{good} --sample-rate 48k", "--chip-rate 24000")
 
     np.save("x.npy", np.ones((62, 2), int))
     run = "sim code-search --code gold:5,0-3 --periods 1 --programmable --input x.npy"

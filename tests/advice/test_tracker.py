@@ -17,6 +17,8 @@ def test_tracker(follow):
     follow(f"{LINK} --max-doppler 1kHz --doppler -2kHz", "--max-doppler 2000")
     follow(f"{LINK} --carrier-frequency 1MHz", "--carrier-frequency none")
     follow(f"{LINK} --carrier-frequency 40MHz --max-doppler 200kHz", "--max-doppler 119811.8268")
+    follow(f"{LINK} --sample-rate 2.6M --samples-per-chip 4", "--samples-per-chip 2.541544477")
+    follow(f"{LINK} --sample-rate 48k", "--chip-rate 24000")
 
     spec = Tracker(code="gold:7,0-2", max_doppler=2e4)
     follow(lambda: spec.start_row(0, 3, 0, 0), "use 0 to 2", lambda: spec.start_row(0, 2, 0, 0))

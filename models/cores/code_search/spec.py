@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,10 +21,12 @@ from despread.models.cores.code_search.parameters import (
 )
 from despread.models.errors import InputError
 from despread.models.options import option
+from despread.models.options.frequencies import value_of
 from despread.models.settings.value import Meaning, Setting, Value
 from despread.models.streams import Field, Ints, Stream
 
 FEWEST_CHIPS = 4
+_RATE_ERROR = 0.01  # a board makes the clock of its pins only to within half of this
 _CODE = Field("code", (MAX_CODES - 1).bit_length(), signed=False)
 _DOPPLER = Field("doppler", (STEPS_PER_CHIP_RATE - 1).bit_length())  # half the chip rate, either way
 _REFERENCE = Stream((Field("chip", 1, signed=False), Field("first", 1, signed=False)))
@@ -103,6 +105,17 @@ class CodeSearch(SearchSpec):
             )
         self.search(self.code_number, self.doppler, self.periods)
         self._settle_batch()
+
+    @classmethod
+    def options_at(cls, options: dict[str, Any], sample_rate: Callable[[], float | None]) -> dict[str, Any]:
+        samples = len(BOC_CHIP if value_of(cls, options, "boc") else PLAIN_CHIP)
+        wanted = samples * value_of(cls, options, "chip_rate")
+        if (rate := sample_rate()) and abs(rate / wanted - 1) > _RATE_ERROR:
+            raise InputError(
+                f"{samples} samples per chip make {wanted:.10g} a second, and the input has {rate:.10g}; "
+                f"resample, or use --chip-rate {rate / samples:.10g}"
+            )
+        return options
 
     @property
     def table(self) -> Ints:

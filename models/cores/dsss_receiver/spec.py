@@ -23,7 +23,7 @@ from despread.models.errors import InputError
 from despread.models.options import listed
 from despread.models.settings.value import Meaning, Setting, Value
 from despread.models.spec import Engine
-from despread.models.streams import Field, Ints, Role, Stream
+from despread.models.streams import Field, Ints, Stream
 from despread.models.units import has_unit, hertz
 
 # The reference keeps exactly to a count of samples only at a power of two.
@@ -97,7 +97,7 @@ class DsssReceiver(ReceiverParameters):
         noise = peak + (self.finder.length - 1).bit_length()
         least = {"prompt_i": peak + 1, "prompt_q": peak + 1, "carrier_phase": noise}
         fields = (replace(each, width=max(each.width, least.get(each.name, 0))) for each in tracked.fields)
-        return replace(tracked, fields=(*fields, Field("searched", 1, signed=False, role=Role.STATUS)))
+        return replace(tracked, fields=(*fields, Field("searched", 1, signed=False)))
 
     @property
     def latency(self) -> int:

@@ -23,6 +23,7 @@ from despread.models.spec import Spec
 
 MIN_CHIPS = 7
 MAX_CHANNELS = 64
+SAMPLES_PER_CHIP = (2, 64)  # the least and the most
 
 REFERENCE_FRACTION = 32  # the bits of a chip in the reference code phase
 DELAY_FRACTION = 10  # and in a channel's delay against it
@@ -64,9 +65,10 @@ class TrackerParameters(Spec):
     samples_per_chip: float = option(
         4.0,
         "The sample rate over the chip rate. It need not be a whole number.",
-        low=2,
-        high=64,
+        low=SAMPLES_PER_CHIP[0],
+        high=SAMPLES_PER_CHIP[1],
         group="main",
+        default_text="by the input's sample rate if that is known, or else 4",
     )
     chip_rate: float = option(
         1.023e6,

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 from despread.models.cores.tracker.gains import DRIFT_SCALE, aided_drift
-from despread.models.cores.tracker.parameters import MIN_CHIPS, TrackerParameters
+from despread.models.cores.tracker.parameters import MIN_CHIPS, SAMPLES_PER_CHIP, TrackerParameters
 from despread.models.errors import InputError
 from despread.models.options import flag
+from despread.models.options.frequencies import value_of
 
 # The least and the most of each bandwidth, as a share of the symbol rate.
 BANDWIDTHS = {"pll_bandwidth": (1e-3, 0.1), "fll_bandwidth": (1e-3, 0.04), "dll_bandwidth": (1e-4, 0.05)}
@@ -16,6 +19,8 @@ BANDWIDTHS = {"pll_bandwidth": (1e-3, 0.1), "fll_bandwidth": (1e-3, 0.04), "dll_
 _GNSS_PLL_HZ = 20
 _GNSS_DLL_HZ = 1
 _GNSS_DOPPLER = 10e-6  # of the carrier
+
+_CLOCK_ERROR = 200e-6  # the samples per chip may differ so much from the nominal ones, to allow for a crystal
 
 
 def defaults(spec: TrackerParameters) -> dict[str, float]:
@@ -32,6 +37,22 @@ def defaults(spec: TrackerParameters) -> dict[str, float]:
         "dll_bandwidth": dll,
         "early_late": 0.25 if spec.boc else 0.5,
     }
+
+
+def samples_per_chip(options: Mapping[str, Any], sample_rate: float) -> float:
+    """Those that the options give, if they suit this sample rate, and else those that it implies."""
+    chip_rate = value_of(TrackerParameters, options, "chip_rate")
+    implied = sample_rate / chip_rate
+    least, most = SAMPLES_PER_CHIP
+    nearest = min(max(implied, least), most)
+    ratio: float = value_of(TrackerParameters, {"samples_per_chip": nearest, **options}, "samples_per_chip")
+    if abs(ratio / implied - 1) > _CLOCK_ERROR:
+        fix = f"--chip-rate {sample_rate / ratio:.10g}"
+        raise InputError(
+            f"{sample_rate:.10g} samples a second are {implied:.10g} for each chip, and not {ratio:g}; "
+            + (f"use --samples-per-chip {implied:.10g}" if implied == nearest else f"resample, or use {fix}")
+        )
+    return ratio
 
 
 def check(spec: TrackerParameters) -> None:

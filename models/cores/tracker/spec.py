@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -27,7 +27,7 @@ from despread.models.errors import InputError
 from despread.models.settings.value import Meaning, Setting, Value
 from despread.models.signals.gps import L1_HZ
 from despread.models.spec import Engine
-from despread.models.streams import Field, Ints, Role, Stream
+from despread.models.streams import Field, Ints, Stream
 from despread.models.units import has_unit, hertz
 
 if TYPE_CHECKING:
@@ -54,6 +54,13 @@ class Tracker(TrackerParameters):
             if getattr(self, name) is None:
                 self._settle(name, value)
         rules.check(self)
+
+    @classmethod
+    def options_at(cls, options: dict[str, Any], sample_rate: Callable[[], float | None]) -> dict[str, Any]:
+        """A known sample rate gives the samples per chip, or must agree with them."""
+        if (rate := sample_rate()) is None:
+            return options
+        return options | {"samples_per_chip": rules.samples_per_chip(options, rate)}
 
     @cached_property
     def loops(self) -> LoopDesign:
@@ -125,29 +132,31 @@ class Tracker(TrackerParameters):
             _number("channel", self.channels),
             _number("code", len(self.codes)),
             Field("doppler", self.doppler_width),
-            Field("code_phase", self.delay_width, signed=False),
-            Field("run", 1, signed=False),
-            Field("pull_in", 1, signed=False),
+            _unsigned("code_phase", self.delay_width),
+            _unsigned("run"),
+            _unsigned("pull_in"),
         )
         return {"channel": Stream(fields)}
 
     @property
     def output(self) -> Stream:
-        def status(name: str, width: int = 1, signed: bool = False) -> Field:
-            return Field(name, width, signed, Role.STATUS)
-
+        # Only whole rows suit a recording or a next stage, as channels mix and some rows have no prompt.
         fields = (
-            status("channel", _number("channel", self.channels).width),
-            *map(status, ("has_sums", "latched", "code_lock", "phase_lock")),
+            _number("channel", self.channels),
+            *(_unsigned(name) for name in ("has_sums", "latched", "code_lock", "phase_lock")),
             Field("prompt_i", self.sum_width),
             Field("prompt_q", self.sum_width),
-            status("phase_noise", ERROR_WIDTH - 1),
-            status("doppler", self.doppler_width, signed=True),
-            status("code_phase", self.delay_width),
-            status("carrier_phase", self.phase_width + CYCLE_WIDTH),
-            status("time", TIME_WIDTH),
+            _unsigned("phase_noise", ERROR_WIDTH - 1),
+            Field("doppler", self.doppler_width),
+            _unsigned("code_phase", self.delay_width),
+            _unsigned("carrier_phase", self.phase_width + CYCLE_WIDTH),
+            _unsigned("time", TIME_WIDTH),
         )
-        return Stream(fields, complex=True)
+        return Stream(fields)
+
+    @cached_property
+    def prompt_columns(self) -> list[int]:
+        return [self.output.column(name) for name in ("prompt_i", "prompt_q")]
 
     @property
     def latency(self) -> int:
@@ -203,7 +212,7 @@ class Tracker(TrackerParameters):
     def _miniature(self) -> Tracker:
         """The same loops at a symbol a second, on a code so short that any pull-in is soon simulated."""
         chips, step = 31, 64
-        shares = {name: self.settled(name) / self.symbol_rate for name in rules.BANDWIDTHS}
+        shares: dict[str, Any] = {name: self.settled(name) / self.symbol_rate for name in rules.BANDWIDTHS}
         return Tracker(
             code="gold:5,0",
             width=8,
@@ -211,7 +220,8 @@ class Tracker(TrackerParameters):
             samples_per_chip=self.period / self.step * step / chips,
             boc=self.boc,
             early_late=self.early_late,
-        ).refit(**shares)
+            **shares,
+        )
 
 
 def _check_number(what: str, number: int, count: int) -> None:
@@ -220,4 +230,8 @@ def _check_number(what: str, number: int, count: int) -> None:
 
 
 def _number(name: str, count: int) -> Field:
-    return Field(name, max(1, (count - 1).bit_length()), signed=False)
+    return _unsigned(name, max(1, (count - 1).bit_length()))
+
+
+def _unsigned(name: str, width: int = 1) -> Field:
+    return Field(name, width, signed=False)

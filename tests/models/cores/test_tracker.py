@@ -242,6 +242,23 @@ def test_a_setting_takes_units(cli):
     assert found.phase_lock[-1] and found.code_phase_chips[-1] == pytest.approx(20.25, abs=0.05)
 
 
+def test_a_known_sample_rate_gives_the_samples_per_chip(cli):
+    spec = Tracker(**LINK)
+    np.save("in.npy", received(spec, [Spread()], 200))
+    link = "tracker --code gold:6,0-3 --chip-rate 63kHz --width 5"
+    assert cli(f"sim {link} --input in.npy --sample-rate 207.9k --output out.npy").out
+    assert spec.readings(np.load("out.npy")).phase_lock[-1]
+    assert Tracker.at_rate(2.6e6, code="gps:1").samples_per_chip == 2.6e6 / 1.023e6
+
+    front = "ddc --order 3 --rate 8 --width 8 --frequency 0.25 --out-width 5"
+    stages = cli(f"info {front} + {link} --sample-rate 1.26M --json").json["stages"]
+    assert stages[1]["parameters"]["samples_per_chip"] == 2.5
+
+
+def test_no_stage_can_mistake_the_rows_for_symbols(cli):
+    assert cli("info tracker --code gold:7,3 + deframer --framing ax25-g3ruh").refused("leave out stage 2")
+
+
 @pytest.mark.parametrize(
     ("cn0", "acceleration", "seconds"),
     [

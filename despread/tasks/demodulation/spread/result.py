@@ -40,7 +40,7 @@ class Runs(NamedTuple):
 def symbols_of(tracker: Tracker, rows: NDArray[Any]) -> NDArray[Any]:
     """The top bits of the prompt sums, rounded."""
     shift = tracker.sum_width - _WIDTH
-    return np.asarray(tracker.output.series_of(rows) + (1 << shift >> 1) >> shift)
+    return np.asarray(rows[:, tracker.prompt_columns] + (1 << shift >> 1) >> shift)
 
 
 @dataclass(frozen=True, eq=False)

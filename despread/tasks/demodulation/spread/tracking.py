@@ -56,7 +56,7 @@ def track(
             rows.append(block)
             times.append(middles)
             reached(middles.max(initial=0))
-            yield tracker.output.series_of(block[ahead:]) @ np.array([1, 1j])
+            yield block[ahead:, tracker.prompt_columns] @ np.array([1, 1j])
             ahead = max(0, ahead - len(block))
 
     judge = evidence.Judge(find.known, find.ratio)
