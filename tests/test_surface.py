@@ -181,8 +181,10 @@ MEMBERS = [
     ([Ranging], "arrivals design sample_rate notes"),
     ([Arrival], "ping code time_s level_db distance_m"),
     ([Tracking], "satellites position seconds rinex notes"),
-    ([TrackedSatellite], "system prn locked doppler_hz code_phase_chips code_phase_at_s cn0_dbhz bits"),
-    ([TrackedSatellite], "subframes spans"),
+    (
+        [TrackedSatellite],
+        "system prn locked doppler_hz code_phase_chips code_phase_at_s cn0_dbhz bits subframes spans",
+    ),
     ([Span], "start_s end_s first_bit_s bit_count"),
     ([Reproduction], "claims tables"),
     ([Claim], "what paper ours holds source criterion computed_by status reason"),
