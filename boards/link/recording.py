@@ -165,6 +165,8 @@ class Recording:
 
         `arrived` outputs had come when they were sent.
         """
+        if self._spec.bunch:  # its rate is only a bound, so nothing can be forecast
+            return self._arrived
         forecast, spec = self._forecast, self._spec
         forecast.advance(transfer, self._timetable.stages)
         most = self._arrived + spec.latency + spec.spread + _HELD_OUTPUTS
