@@ -152,7 +152,13 @@ class _EarlyEnables:
         # The copy is low in a stall, so `~copy` changes nothing. It keeps synthesis from merging copies.
         in_stall = flag if first else flag & ~copy
         flag_next = Mux(self._enable, self._flags.next_value[flag][0], in_stall)
-        self._flags.block[flag].add_statements("sync", copy.eq(self._enable_next & flag_next))
+        # As a `Mux`, the stall goes to the flip-flop's reset, and leaves its look-up table to the flag.
+        # A copy beside a global buffer is too far away for that slower pin.
+        if self._flags.loads[flag] > ICE40.global_loads:
+            copy_next = self._enable_next & flag_next
+        else:
+            copy_next = Mux(self._enable_next, flag_next, 0)
+        self._flags.block[flag].add_statements("sync", copy.eq(copy_next))
         return copy
 
 
