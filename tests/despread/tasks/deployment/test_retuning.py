@@ -218,7 +218,7 @@ def test_a_chip_with_no_room_for_the_count_still_takes_settings_first(cli, built
     build = load_build(folder)[1]
     assert (build.link_version, build.counts_inputs) == (2, False)
     np.save("x.npy", bits := BITS[:960])
-    late = cli("run --virtual --live --input x.npy --output y.npy --set rate=48@100", folder)
-    assert late.refused("no room to count")
     places = cli("run --virtual --live --input x.npy --output y.npy --set rate=48 --json", folder).json
     assert np.array_equal(np.load("y.npy"), modelled(folder, bits, ["48"], places["settings"]))
+    late = cli("run --virtual --live --input x.npy --output y.npy --set rate=48@100", folder)
+    assert late.refused("no room to count")
