@@ -23,6 +23,7 @@ OPTIONS = {
     "multiplexed": {"code": "barker:7"},
     "code-search": {"code": "barker:7"},
     "tracker": {"code": "barker:7"},
+    "dsss-receiver": {"code": "barker:7"},
     "matched": {"code": "barker:7"},
     "golay": {"code": "golay:a32"},
     "ls": {"code": "ls:4,16,15,0"},
@@ -52,6 +53,7 @@ def changes(core, column, value):
     if column == "chips":
         codes = {"golay": f"golay:a,{value // 2 - 1},{-(-value // 2)}", "ls": f"ls:2,32768,{value - 65536},0"}
         codes["deframer"] = codes["code-search"] = codes["tracker"] = "bits:" + "1" * value
+        codes["dsss-receiver"] = codes["tracker"]
         return {"code": codes.get(core, "chips:1" + ",0" * (value - 2) + ",1")}
     if core == "timing":
         return {"lanes": value, "ddc_rate": 64} if column == "lanes" else {"samples_per_symbol": value}
