@@ -211,10 +211,10 @@ class Tracker(TrackerParameters):
 
     def _miniature(self) -> Tracker:
         """The same loops at a symbol a second, on a code so short that any pull-in is soon simulated."""
-        chips, step = 31, 64
+        chips, step = 13, 32
         shares: dict[str, Any] = {name: self.settled(name) / self.symbol_rate for name in rules.BANDWIDTHS}
         return Tracker(
-            code="gold:5,0",
+            code="barker:13",
             width=8,
             chip_rate=chips,
             samples_per_chip=self.period / self.step * step / chips,
