@@ -67,6 +67,9 @@ class Stream:
     make a time series: earliest lane first, I before Q. With `channels`, successive transfers belong to
     successive channels. `framed` outputs mark each frame's end with `last`; those with several channels
     also carry `channel`.
+
+    An input that works best at a certain level states that `rms`, to which captures are scaled. Its values
+    are `mid_rise` if each stands for a half more, so that they lie evenly about zero.
     """
 
     fields: tuple[Field, ...]
@@ -74,6 +77,8 @@ class Stream:
     complex: bool = False
     channels: int = 1
     framed: bool = False
+    rms: float | None = None
+    mid_rise: bool = False
 
     @classmethod
     def of(

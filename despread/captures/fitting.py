@@ -27,18 +27,15 @@ def transfers(capture: Capture, stream: Stream, scale: Scale = None) -> Iterator
     """The capture as transfers on `stream`, a row each, in blocks of no fixed size.
 
     Whole numbers are taken as they are, and refused if they do not fit. A `scale` multiplies, rounds and
-    clips them; `"auto"` brings the peak to full scale, and is the default for fractions. A 1-bit sample is
-    -1 or +1, or 0 or 1; with a scale, it is the sign of any sample.
+    clips them; `"auto"` brings the peak to full scale, or the RMS to the stream's, and is the default for
+    fractions. A 1-bit sample is -1 or +1, or 0 or 1; with a scale, it is the sign of any sample.
     """
     if scale not in (None, "auto") and not (isinstance(scale, int | float) and 0 < abs(scale) < 1e100):
         raise InputError(f"--scale is {scale!r}; give a factor other than 0, or auto")
     field = stream.fields[0]
     capture = capture.for_core(field.width, stream.complex)
     by_channel = _check_columns(capture, stream)
-    if field.width == 1:
-        values = _bits(capture, scale, stream.complex)
-    else:
-        values = _words(capture, scale, field, stream.complex)
+    values = _bits(capture, scale, stream.complex) if field.width == 1 else _words(capture, scale, stream)
     return capture.noting_late(_grouped(capture, values, stream, by_channel))
 
 
@@ -141,19 +138,20 @@ def _bits(capture: Capture, scale: Scale, is_complex: bool) -> Iterator[Rows]:
         yield bits
 
 
-def _words(capture: Capture, scale: Scale, field: Field, is_complex: bool) -> Iterator[Rows]:
-    blocks, factor = _factor(capture, scale, field)
+def _words(capture: Capture, scale: Scale, stream: Stream) -> Iterator[Rows]:
+    field = stream.fields[0]
+    blocks, factor = _factor(capture, scale, stream)
     done = clipped = 0
     extent = Extent()
     for rows in blocks:
         extent.include(rows)
         if factor is not None:
-            rows = np.rint(rows * np.float64(factor))
+            rows = (np.floor if stream.mid_rise else np.rint)(rows * np.float64(factor))
         elif extent.low < field.low or extent.high > field.high:
             raise _misfit(capture, rows, blocks, extent, field, done)
-        if capture.conjugate and is_complex:
+        if capture.conjugate and stream.complex:
             rows = rows.astype(np.int64 if factor is None else np.float64)
-            rows[:, 1::2] *= -1
+            rows[:, 1::2] = -rows[:, 1::2] - stream.mid_rise
         if factor is not None or capture.conjugate:
             high = field.high if field.width <= 53 or factor is None else np.nextafter(float(field.high), 0)
             limited = np.clip(rows, field.low, high)
@@ -171,16 +169,20 @@ def _words(capture: Capture, scale: Scale, field: Field, is_complex: bool) -> It
         capture.note(f"clipped {clipped} of {done * capture.columns} values to {field.width} bits")
 
 
-def _factor(capture: Capture, scale: Scale, field: Field) -> tuple[Iterator[Rows], float | None]:
-    """The capture's rows and what to multiply them by. Finding a peak takes a first pass over the file."""
+def _factor(capture: Capture, scale: Scale, stream: Stream) -> tuple[Iterator[Rows], float | None]:
+    """The capture's rows and what to multiply them by. Finding a level takes a first pass over the file."""
     if isinstance(scale, int | float):
         return capture.rows(), scale
     if scale is None and not capture.source.floating:
         return capture.rows(), None
     capture.hold()
     extent, whole = Extent(), scale is None
+    length, count = 0.0, 0  # of all the values, as one vector
     for rows in capture.rows():
         extent.include(rows)
+        if stream.rms:
+            length = math.hypot(length, np.linalg.norm(rows.astype(np.float64)))
+            count += rows.size
         whole = whole and _whole(rows)
     if offset := narrower_offset(capture, extent):
         raise capture.refusal(
@@ -188,7 +190,10 @@ def _factor(capture: Capture, scale: Scale, field: Field) -> tuple[Iterator[Rows
             f"give the word that stands for zero, such as --offset {offset}"
         )
     peak = float(max(-extent.low, extent.high))
-    return capture.rows(), None if whole or not peak else field.high / max(peak, 1e-200)
+    if whole or not peak:
+        return capture.rows(), None
+    wanted, level = (stream.rms, length / math.sqrt(count)) if stream.rms else (stream.fields[0].high, peak)
+    return capture.rows(), wanted / max(level, 1e-200)
 
 
 def _whole(rows: Rows) -> bool:

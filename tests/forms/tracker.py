@@ -18,7 +18,12 @@ def form(spec, transfers, **more):
 FORMS = [
     form(
         Tracker(
-            code="barker:7 mseq:3,2 mseq:3,1", channels=2, width=2, samples_per_chip=3.5, latch_periods=1
+            code="barker:7 mseq:3,2 mseq:3,1",
+            channels=2,
+            width=2,
+            samples_per_chip=3.5,
+            latch_periods=1,
+            carrier_frequency=3e9,
         ),
         transfers=44,
         flagship=True,

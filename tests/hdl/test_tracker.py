@@ -5,26 +5,37 @@ import pytest
 
 from despread import Bench, Tracker, Traffic
 
+from forms.tracker import FORMS
 from support.spread import Spread, received
 
 FAST = {"code": "gold:5,0-2", "fll_bandwidth": 1300, "latch_periods": 7}  # it settles in 128 periods
 full = pytest.mark.full
 
 
+def test_the_flagship_pulls_in_locks_and_loses_lock_as_its_model_does():
+    """The common tests compile it anyway, but never run it for so long."""
+    spec = FORMS[0].spec
+    rate = spec.symbol_rate
+    with Bench(spec, "compiled", traffic=Traffic(0.1, 0.3, longest=60, seed=5)) as bench:
+        bench.control("channel", spec.start_row(1, 0, 0.403 * rate, 6.9, pull_in=False))
+        bench.control("channel", spec.start_row(0, 0, 0.3 * rate, 0.3))
+        locked = spec.readings(bench.feed(received(spec, [Spread(0, 0.4 * rate, 0.1)], 300)))
+        lost = spec.readings(bench.feed(received(spec, [], 250)))
+        bench.finish()
+    bench.check()
+    assert set(locked.channel[locked.phase_lock]) == {0, 1} and not lost.phase_lock[-20:].any()
+
+
+@full
 @pytest.mark.parametrize(
     ("spec", "backend", "periods"),
     [
         (Tracker(**FAST, channels=3, width=2, carrier_frequency=3e9), "compiled", 300),
-        *(
-            pytest.param(*case, marks=full)
-            for case in [
-                (Tracker(**FAST, channels=3, width=8, boc=True, samples_per_chip=4.7), "compiled", 300),
-                (Tracker(**FAST, channels=3, width=1, early_late=1, fpga="ecp5"), "netlist", 170),
-                (Tracker(**FAST, channels=8, samples_per_chip=2, pll_bandwidth=3300), "compiled", 200),
-                (Tracker.preset("gps-l1ca", fpga="up5k"), "netlist", 12),
-                (Tracker.preset("gps-l1ca", fll_bandwidth=40, latch_periods=3), "compiled", 200),
-            ]
-        ),
+        (Tracker(**FAST, channels=3, width=8, boc=True, samples_per_chip=4.7), "compiled", 300),
+        (Tracker(**FAST, channels=3, width=1, early_late=1, fpga="ecp5"), "netlist", 170),
+        (Tracker(**FAST, channels=8, samples_per_chip=2, pll_bandwidth=3300), "compiled", 200),
+        (Tracker.preset("gps-l1ca", fpga="up5k"), "netlist", 12),
+        (Tracker.preset("gps-l1ca", fll_bandwidth=40, latch_periods=3), "compiled", 200),
     ],
     ids=lambda each: each if isinstance(each, str) else "",
 )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -167,6 +167,10 @@ class CodeSearch(SearchSpec):
                 f"a Doppler shift of {doppler:g} Hz is beyond half the chip rate; "
                 f"use at most {0.9999 * self.max_doppler:.5g} either way, or correct --chip-rate"
             )
+
+    @property
+    def input(self) -> Stream:
+        return replace(super().input, rms=self.input_rms)
 
     @property
     def controls(self) -> Mapping[str, Stream]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -124,7 +124,7 @@ class Tracker(TrackerParameters):
 
     @property
     def input(self) -> Stream:
-        return Stream.of("x", self.width, complex=True)
+        return replace(Stream.of("x", self.width, complex=True), rms=self.input_rms, mid_rise=self.width == 2)
 
     @property
     def controls(self) -> Mapping[str, Stream]:

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from benchmarks.tracking_jitter import measure
 from despread import Tracker
+from despread.captures import Capture, open_capture, transfers
 
 from support.spread import Spread, around, quantised, received
 
@@ -253,6 +254,19 @@ def test_a_known_sample_rate_gives_the_samples_per_chip(cli):
     front = "ddc --order 3 --rate 8 --width 8 --frequency 0.25 --out-width 5"
     stages = cli(f"info {front} + {link} --sample-rate 1.26M --json").json["stages"]
     assert stages[1]["parameters"]["samples_per_chip"] == 2.5
+
+
+@pytest.mark.parametrize("width", [2, 4])
+def test_a_capture_is_scaled_to_the_level_that_the_core_wants(width, tmp_path):
+    """Scaled by its peak, this one would be all zeros, which in 2 bits stand for DC."""
+    spec, samples = Tracker(**LINK | {"width": width}), np.random.default_rng(0).normal(size=(40000, 2)) / 100
+    samples[0] = 0.3
+    rows = np.concatenate(list(transfers(Capture.of(samples @ [1, 1j]), spec.input)))
+    assert np.array_equal(rows, quantised(spec, samples.view(complex)))
+    np.save(tmp_path / "x.npy", samples @ [1, 1j])
+    mirrored = open_capture(tmp_path / "x.npy", conjugate=True)
+    mirrored = levels(spec, np.concatenate(list(transfers(mirrored, spec.input))))
+    assert (mirrored == levels(spec, rows).conj())[rows[:, 1] > -8].all()
 
 
 def test_no_stage_can_mistake_the_rows_for_symbols(cli):
