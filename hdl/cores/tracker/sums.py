@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from amaranth import Cat, Mux, signed
+from amaranth import Cat, Mux, Value, signed
 
 from despread.hdl.arithmetic import add_with_carry, delayed, register
 from despread.hdl.block import Block
@@ -33,7 +33,8 @@ class ChannelSums(Block):
         m.d.comb += read.addr.eq(Cat(slots.channel[time - RAM_READ], slots.spare(time - RAM_READ)))
 
         product = [delayed(m, part, time - mixer.time) for part in mixer.product]
-        before, after = [], []
+        before: list[Value] = []
+        after: list[Value] = []
         for tap, sign in zip(("early", "prompt", "late"), replica.negative, strict=True):
             negative = delayed(m, sign, time - replica.time)
             carry = register(m, negative, name=f"{tap}_carry")

@@ -44,7 +44,7 @@ class Readings:
             phase_lock=field["phase_lock"] > 0,
             prompt=field["prompt_i"] + 1j * field["prompt_q"],
             snr_db=snr_db(field["phase_noise"]),
-            doppler_hz=field["doppler"] * spec.doppler_step,
+            doppler_hz=field["doppler"].astype(np.float64) * spec.doppler_step,
             code_phase_chips=field["code_phase"] / (1 << DELAY_FRACTION),
             carrier_turns=field["carrier_phase"] / (1 << spec.phase_width),
             sample=field["time"] * spec.step,

@@ -266,7 +266,7 @@ def test_a_capture_is_scaled_to_the_level_that_the_core_wants(width, tmp_path):
     np.save(tmp_path / "x.npy", samples @ [1, 1j])
     mirrored = open_capture(tmp_path / "x.npy", conjugate=True)
     mirrored = levels(spec, np.concatenate(list(transfers(mirrored, spec.input))))
-    assert (mirrored == levels(spec, rows).conj())[rows[:, 1] > -8].all()
+    assert (mirrored == levels(spec, rows).conj())[abs(rows[:, 1]) < 7].all()  # 4 bits clip unevenly
 
 
 def test_no_stage_can_mistake_the_rows_for_symbols(cli):
