@@ -1,6 +1,6 @@
-"""Measure `demod --code` on generated signals: its loss, its reach, and its speed.
+"""Measure `demod --code` on generated signals: its loss, its reach, what a tone costs, and its speed.
 
-Usage: python spread.py loss|bursts|speed [--share S]
+Usage: python spread.py loss|bursts|tones|speed [--share S]
 
 The transmitter is that of the tests, which shares no code with the receiver.
 """
@@ -57,6 +57,17 @@ def bursts(share: float) -> None:
         print(f"| {eb_n0_db} | {count} | {len(late)} | {sum(each <= 0 for each in late)} |", flush=True)
 
 
+def tones(share: float) -> None:
+    for code in (CODE, "barker:11"):
+        sent = Spread(code, round(5000 * share), 4, 10, 0.7, 50)
+        samples, cells = sent.samples(), []
+        tone = abs(sent.signal(1)).max() * np.exp(2j * np.pi * 0.05 * np.arange(len(samples)))
+        for db in (-np.inf, 0, 10, 20, 40, 60):
+            result = received(sent, samples + 10 ** (db / 20) * tone)
+            cells.append(f"{result.mer_db:.1f} ({sent.errors(result.symbols)})")
+        print(f"| `{code}` | {' | '.join(cells)} |", flush=True)
+
+
 def speed(share: float) -> None:
     for code, whole in (("barker:11", 50_000), (CODE, 10_000), ("gps:1", 2000)):
         rates, count = [], round(whole * share)
@@ -68,7 +79,7 @@ def speed(share: float) -> None:
 
 
 if __name__ == "__main__":
-    tables = {"loss": loss, "bursts": bursts, "speed": speed}
+    tables = {"loss": loss, "bursts": bursts, "tones": tones, "speed": speed}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=tables)
     parser.add_argument("--share", type=float, default=1, help="Do only this share of the work.")

@@ -11,6 +11,7 @@ import soundfile
 from despread import Capture, Deframer, MismatchError, demodulate, open_capture
 from despread.models.cores.code_search.engine import Searcher
 from despread.models.cores.tracker.engine import TrackerEngine
+from despread.tasks.demodulation.spread.cleaning import cleaned
 
 from support.direct_sequence import Spread
 
@@ -134,6 +135,55 @@ def test_the_carrier_is_found_beside_an_offset_and_a_stronger_tone():
     wave = sent.samples()
     result = received(sent, wave + 20 + np.exp(1j * np.arange(len(wave))))
     assert (result.carrier_hz, sent.errors(result.symbols)) == (pytest.approx(-70200, abs=5), 0)
+
+
+@pytest.mark.parametrize("real", [False, True])
+def test_tones_in_the_band_and_40_db_stronger_cost_little(real, caplog):
+    sent = Spread(SHORT, 540, 8, 12, offset=62.3, start=10, real=real)
+    wave = sent.samples(529.5)  # the last block is too short to show the tones
+    turns = np.outer([65.17, 51.9], np.arange(len(wave)) / sent.period)
+    tones = abs(sent.signal(20)).max() * np.array([100, 10]) @ np.exp(2j * np.pi * turns)
+    clear = received(sent, wave)
+    assert "interference" not in caplog.text
+    result = received(sent, wave + (tones.real if real else tones))
+    assert "interference" in caplog.text and result.mer_db > clear.mer_db - 1.5
+    assert len(result.bursts) == 1 and abs(np.sign(result.symbols[10:526, 0]) @ sent.bits[:516]) == 516
+
+
+@pytest.mark.parametrize("code", ["barker:11", SHORT, "gold:7,3"])
+@pytest.mark.parametrize("data", [(1, 1), (1, -1)])
+def test_the_lines_of_a_strong_preamble_are_not_taken_for_tones(code, data):
+    sent = Spread(code, per_chip=8, eb_n0_db=60, offset=0.3, data=data * 30)
+    capture, wave = Capture.of(sent.samples()), sent.samples()
+    assert np.allclose(np.concatenate(list(cleaned(capture, sent.period, sent.chips))), wave - wave.mean())
+
+
+@pytest.mark.parametrize(
+    ("code", "eb_n0_db", "carrier"), [("barker:11", 12, 5.5), ("barker:13", 40, 11), ("barker:7", 40, 13)]
+)
+def test_a_wrong_carrier_gives_no_ghost_of_the_signal(code, eb_n0_db, carrier):
+    sent = Spread(code, 100, eb_n0_db=eb_n0_db)
+    result = received(sent, carrier_hz=carrier * BAUD)
+    assert [start.carrier_hz for start in result.starts] == pytest.approx([0], abs=5)
+    assert sent.errors(result.symbols) == 0
+
+
+@pytest.mark.parametrize("offset", [-1, -0.5, 0.25, 1])
+def test_one_sample_in_each_chip(offset):
+    sent = Spread("barker:11", 200, 1, 25, offset, start=0.04)
+    result = received(sent)
+    assert (result.carrier_hz, sent.errors(result.symbols)) == (pytest.approx(offset * BAUD, abs=5), 0)
+
+
+@pytest.mark.parametrize(("real", "offset"), [(True, 150.3), (False, -80.7)])
+def test_the_carrier_of_a_short_and_weak_signal_is_found(real, offset):
+    sent = Spread(count=150, per_chip=4.4, eb_n0_db=6.8, offset=offset, ppm=50, start=40.4, real=real)
+    result = received(sent)
+    assert result.carrier_hz == pytest.approx(offset * BAUD, abs=5) and sent.errors(result.symbols) <= 2
+
+
+def test_with_no_lock_the_carrier_is_not_that_of_a_failed_guess():
+    assert received(Spread(SHORT, 100, eb_n0_db=30), code="gold:5,4").carrier_hz == 0
 
 
 @pytest.mark.parametrize("eb_n0_db", [9.5, 16])  # the weaker needs a wider loop than it gets at first

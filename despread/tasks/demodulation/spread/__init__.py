@@ -2,5 +2,5 @@
 
 Start at `receiving`, which runs the others in this order, with the part in brackets once for each burst:
 
-    carrier -> front_end -> [search (fitting, evidence) -> tracking (evidence)] -> rows -> result -> drawing
+    cleaning -> carrier -> front_end -> [search (fitting, evidence) -> tracking (evidence)] -> rows -> result
 """

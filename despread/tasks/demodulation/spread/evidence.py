@@ -18,7 +18,7 @@ _MOST = 2.0  # for one symbol, so that no click or dropout decides
 _ENOUGH = 30.0  # evidence that makes a burst
 _LOST = 40.0  # evidence to the contrary that ends one
 RUN = 64  # symbols, after which the levels are measured again
-_FORGETTING = 1 / 4
+_FORGETTING = 1 / 4  # of the levels, in each run
 _LOPSIDED = 5  # the noise of I and Q together over that of Q, which is 2 as a rule
 
 

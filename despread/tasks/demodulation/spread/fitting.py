@@ -29,7 +29,7 @@ _INTERPOLATOR = windowed_sinc(_DELAYS[:, None] * _PER_CHIP / _FINE - np.arange(-
 _GROUPS = 16  # of symbols, within each of which the delay counts as steady
 _OFFSETS = np.linspace(-1.25, 1.25, 41)  # cycles per symbol
 _CHIPS_AT_ONCE = 1 << 15
-_PADDING = 16
+_PADDING = 16  # of the squares' spectrum
 _LINE = 64  # the signal-to-noise ratio of the squares' line, from which the carrier is taken
 
 

@@ -1,6 +1,6 @@
 """The recording around one carrier, from which the host reads any stretch in step with a signal.
 
-    capture -> less its mean -> mixer -> filter -> spool -> mixer -> interpolator -> gain -> a core's samples
+    samples -> mixer -> filter -> spool -> mixer -> interpolator -> gain -> a core's samples
 
 Times are in nominal symbols from the recording's start, and frequencies in cycles for each of those.
 """
@@ -8,7 +8,7 @@ Times are in nominal symbols from the recording's start, and frequencies in cycl
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, TypeVar
@@ -16,16 +16,14 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from despread.captures import Capture
 from despread.models.cores.code_search import CodeSearch
 from despread.models.cores.tracker import Tracker
 from despread.models.streams import Floats, Ints
 from despread.tasks.demodulation.resampling import Filter, Wave, filtered, mixed
-from despread.tasks.demodulation.samples import quantised, regrouped
+from despread.tasks.demodulation.samples import quantised
 from despread.tasks.demodulation.table import Table
 
 KEPT = 8  # samples per chip in the spool, at most, and in the tracker
-_BLOCK = 1 << 16  # samples
 
 Time = TypeVar("Time", float, Floats)
 
@@ -57,15 +55,13 @@ class Course:
 
 
 class FrontEnd:
-    """The band around `carrier`, in a capture with `period` samples and `chips` chips in each symbol."""
+    """The band around `carrier`, in `samples` with `period` of them and `chips` chips in each symbol."""
 
-    def __init__(self, capture: Capture, period: float, chips: int, carrier: float) -> None:
+    def __init__(self, samples: Iterable[NDArray[Any]], period: float, chips: int, carrier: float) -> None:
         self.chips = chips
         self._period = min(period, KEPT * chips)  # of the spool
         self._spool, self._peak = Table(np.complex64), 0.0
-        # A real signal's mirror image is its conjugate.
-        shift = -carrier if capture.conjugate and not capture.complex else carrier
-        shifted = mixed(_centred(capture.blocks()), period, lambda times: np.full(len(times), shift))
+        shifted = mixed(samples, period, lambda times: np.full(len(times), carrier))
         blocks: Iterable[NDArray[Any]] = (i + 1j * q for i, q in shifted)
         if period > self._period:
             blocks = filtered(shifted, self._period / period, period / self._period)
@@ -109,11 +105,3 @@ def inputs(wave: Wave, rms: float, core: CodeSearch | Tracker) -> Ints:
 @lru_cache(maxsize=8)
 def _low_pass(band: float) -> Filter:
     return Filter(band, 16 * math.ceil(0.75 / band))
-
-
-def _centred(blocks: Iterable[NDArray[Any]]) -> Iterator[NDArray[Any]]:
-    """Less the mean so far. A converter's offset may well be stronger than a spread signal."""
-    total, count = 0.0, 0
-    for block in regrouped(blocks, _BLOCK):
-        total, count = total + block.sum(), count + len(block)
-        yield block - total / count

@@ -36,7 +36,8 @@ class Link:
         first, *others = members(self.code)
         if others:
             raise InputError(f"--code names {1 + len(others)} codes; give one, such as --code {brief(first)}")
-        self.chips = int(stored_chips(self.code).shape[1])
+        self.sequence = stored_chips(self.code)[0]
+        self.chips = len(self.sequence)
         if self.chips < MIN_CHIPS:
             raise InputError(
                 f"the code has {self.chips} chips; use {MIN_CHIPS} or more, such as --code barker:11"

@@ -11,8 +11,10 @@ from functools import cache
 from despread import plots
 from despread.boards.flow.targets import Target
 from despread.captures import Capture
+from despread.captures.capture import Samples
 from despread.sim.bench import Bench
-from despread.tasks.demodulation.spread.carrier import APART, likely_carriers
+from despread.tasks.demodulation.spread.carrier import APART, likely_carriers, swept_carrier
+from despread.tasks.demodulation.spread.cleaning import cleaned
 from despread.tasks.demodulation.spread.front_end import FrontEnd
 from despread.tasks.demodulation.spread.options import Link
 from despread.tasks.demodulation.spread.result import SpreadDemodulation, Start
@@ -65,7 +67,7 @@ def receive(
             f"the receiver never locked: no signal near {places} Hz has this code; check {fix} --carrier"
         )
     if carrier_hz is None:
-        found = [start.carrier_hz for start in rows.starts] or tried[-1:]
+        found = [start.carrier_hz for start in rows.starts] or [receiver.nominal]
         carrier_hz = round((min(found) + max(found)) / 2, link.digits)
     if streaming.file and capture.center_frequency is not None:
         streaming.file.center_frequency = capture.center_frequency + carrier_hz
@@ -97,27 +99,37 @@ class _Receiver:
         # An oscillator that is fast lowers the signal by so many hertz.
         self._lowered = (capture.center_frequency or 0) * capture.ppm * 1e-6
         self._done = 0.0
+        self.nominal = float(capture.if_hz or 0)  # hertz
         self.dropped = 0  # symbols that the search found, and no tracker held
 
-    def carriers(self) -> list[float]:
+    def carriers(self) -> Iterator[float]:
         """The frequencies to try in turn, in hertz."""
-        link, nominal = self._link, float(self._capture.if_hz or 0)
-
-        def likely(capture: Capture) -> list[float]:
-            lines = likely_carriers(capture, self._period, link.chips)
-            found = [round(line * link.baud + self._lowered, link.digits) for line in lines]
-            found = [nominal if abs(each - nominal) <= APART * link.baud else each for each in found]
-            return list(dict.fromkeys([*found, nominal]))
-
         # Most signals are there from the start, and then the rest of the recording need not be read for this.
         head = self._capture.head(math.ceil(_GLANCE * self._period))
-        front_end = self.front_end(head, first := likely(head)[0])
-        search = Search(front_end, link.search, self._searcher, lambda time: None)
-        return [first] if not front_end.is_silent and search.next(0, 0) else likely(self._capture)
+        front_end = self.front_end(head, first := self._likely(head)[0])
+        search = Search(front_end, self._link.search, self._searcher, lambda time: None)
+        likely = [first] if not front_end.is_silent and search.next(0, 0) else self._likely(self._capture)
+        yield from likely
+        swept = swept_carrier(self._cleaned(self._capture), self._period, self._link.sequence)
+        if swept is not None and self._hertz(swept) not in likely:
+            yield self._hertz(swept)
+
+    def _likely(self, capture: Capture) -> list[float]:
+        lines = likely_carriers(self._cleaned(capture), self._period, self._link.chips)
+        return list(dict.fromkeys([*map(self._hertz, lines), self.nominal]))
+
+    def _hertz(self, carrier: float) -> float:
+        hertz = round(carrier * self._link.baud + self._lowered, self._link.digits)
+        return self.nominal if abs(hertz - self.nominal) <= APART * self._link.baud else hertz
+
+    def _cleaned(self, capture: Capture) -> Iterator[Samples]:
+        return cleaned(capture, self._period, self._link.sequence)
 
     def front_end(self, capture: Capture, carrier_hz: float) -> FrontEnd:
         carrier = (carrier_hz - self._lowered) / self._link.baud
-        return FrontEnd(capture, self._period, self._link.chips, carrier)
+        if capture.conjugate and not capture.complex:  # a real signal's mirror image is its conjugate
+            carrier = -carrier
+        return FrontEnd(self._cleaned(capture), self._period, self._link.chips, carrier)
 
     def bursts(self, front_end: FrontEnd) -> Iterator[tuple[Find, Run]]:
         def reached(time: float) -> None:

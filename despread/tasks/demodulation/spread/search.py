@@ -23,12 +23,16 @@ _NEAR = 1.5  # the same in most looks; also how far a signal's peak reaches
 _WIDE_EVERY = 4  # looks
 _CLOCK_ERROR = 100e-6  # at which even a weak signal is found
 _CLOCK_STEPS = 3  # the fewest that are tried either way, once something has stood out
+_HOPS = -1, -0.5, 0.5, 1  # chip rates, from a ghost towards its signal
+_GHOSTS = 3  # the most hops in a row
+_TALLER = 1.25  # a real signal's mirror image is as tall as the signal, and is no reason to hop
 _FEWEST = 12  # symbols
 _STRIDE = 96  # symbols by which the host goes back at once
-_GROWTH = 1.1
+_GROWTH = 1.1  # of a span, for which the course is fitted again
 _LONGEST = 512  # symbols that give the clock
 
 _SCATTER = 0.523  # of the magnitude of noise, over its mean
+# The `margin` and the `lead` by which a peak must stand out.
 # A look only has to be worth a closer one. Noise passes about one in ten.
 _WORTH = 0.3, 1.15
 _PROVEN = 2.0, 1.5
@@ -44,10 +48,14 @@ class Find(NamedTuple):
 
 
 class _Peaks(NamedTuple):
-    """For each search, its offset, its peak's `excess` over the mean of all lags, and that peak's symbol."""
+    """For each search, its offset, its peak's `excess` over the mean of all lags, and that peak's symbol.
+
+    The excess is a share of that mean, and the `heights` are the same in the recording's units.
+    """
 
     offsets: Floats
     excess: Floats
+    heights: Floats
     starts: Floats
 
 
@@ -79,28 +87,41 @@ class Search:
             # A long code's looks take turns at the clocks.
             step = self._steps(self._weak_steps)[look % (2 * self._weak_steps + 1)]
             course = Course(start, self.last.clock + step * self._clock_step, self.last.offset)
-            found = self._look(course, periods, wide=look % _WIDE_EVERY == 0)
-            if found and (burst := self._burst(found, periods, earliest)):
-                return Find(*burst, start + periods)
+            for found in self._look(course, periods, wide=look % _WIDE_EVERY == 0):
+                if burst := self._burst(found, periods, earliest):
+                    return Find(*burst, start + periods)
             self._reached(start + periods)
         return None
 
-    def _look(self, course: Course, periods: int, wide: bool) -> Course | None:
+    def _look(self, course: Course, periods: int, wide: bool) -> list[Course]:
+        """The courses that are worth a closer look, with the likeliest first."""
         if not wide:
             peaks = self._peaks(course, periods, self._offsets[abs(self._offsets) <= _NEAR])
             if peaks.excess.max() < self._threshold(periods, _WORTH[0]):
-                return None
+                return []
         peaks = self._peaks(course, periods, self._offsets)
         offset = float(peaks.offsets[peaks.excess.argmax()])
         if not self._stands_out(peaks, offset, periods, *_WORTH):
-            return None
+            return []
 
         steps = self._steps(max(self._weak_steps, _CLOCK_STEPS))
         clocks = [self.last.clock + step * self._clock_step for step in steps]
         courses = [Course(course.start, clock, course.offset + offset) for clock in clocks]
-        tried = [(self._peaks(each, periods, np.zeros(1)), each) for each in courses]
-        peaks, best = max(tried, key=lambda each: each[0].excess[0])
-        return best.counted_from(float(peaks.starts[0]))
+        peaks, best = self._best(courses, periods)
+        found = [best.counted_from(float(peaks.starts[0]))]
+        # A signal has ghosts at multiples of half the chip rate from its carrier. A tracker locks on them.
+        for _ in range(_GHOSTS):
+            hops = [replace(best, offset=best.offset + hop * self._front_end.chips) for hop in _HOPS]
+            other, best = self._best(hops, periods)
+            if other.excess[0] <= peaks.excess[0] or other.heights[0] < _TALLER * peaks.heights[0]:
+                break
+            peaks = other
+            found.append(best.counted_from(float(peaks.starts[0])))
+        return found[::-1]
+
+    def _best(self, courses: list[Course], periods: int) -> tuple[_Peaks, Course]:
+        tried = ((self._peaks(each, periods, np.zeros(1)), each) for each in courses)
+        return max(tried, key=lambda each: each[0].excess[0])
 
     def _burst(self, course: Course, periods: int, earliest: float) -> tuple[Course, int, float] | None:
         """The course of the burst that a look has met, from its first symbol; or None if there is none."""
@@ -171,7 +192,8 @@ class Search:
     def _peaks(self, course: Course, periods: int, offsets: Floats) -> _Peaks:
         core, bench = self._core, self._bench
         wave = self._front_end.read(replace(course, phase=0), 0, periods * core.length, core.samples_per_chip)
-        samples, shifts = inputs(wave, level(wave), core), (offsets * core.chip_rate / core.chips).tolist()
+        rms = level(wave)
+        samples, shifts = inputs(wave, rms, core), (offsets * core.chip_rate / core.chips).tolist()
         if bench:
             rows = []
             for hertz in shifts:
@@ -183,7 +205,8 @@ class Search:
             rows = [core.result(np.stack([core.sums(samples, 0, hertz) for hertz in shifts]))]
         peak, lag, total = np.concatenate(rows).T
         starts = (lag / core.length + 0.5) % 1 - 0.5
-        return _Peaks(offsets, peak * core.length / np.maximum(total, 1) - 1, starts)
+        mean = np.maximum(total, 1) / core.length
+        return _Peaks(offsets, peak / mean - 1, (peak - mean) * rms, starts)
 
     @staticmethod
     def _steps(most: int) -> list[int]:
