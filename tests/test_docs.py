@@ -168,8 +168,10 @@ def test_the_sync_word_task_simulates_as_it_says(reader):
 
 
 @pages
-def test_the_commands_parse(page, capsys):
+def test_the_commands_parse(page, capsys, monkeypatch):
     """The quick check. Of a command in the prose, which may be only a part, each flag must exist."""
+    # Some cores ask for the sample rate of --input, which only running the page would make.
+    monkeypatch.setattr("despread.commands.capture_flags.input_sample_rate", lambda args: args.input_rate)
     for language, text in manual.code(page):
         languages = (*manual.COMMANDS, "python", "toml", "json", "verilog", "c", "text", "output", "inline")
         assert language in languages
