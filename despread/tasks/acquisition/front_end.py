@@ -114,8 +114,8 @@ def prepare(capture: Capture, ms: int, system: System = SYSTEMS["gps"]) -> list[
     return [periods, periods[quiet], periods[~quiet]]
 
 
-def _tuned(capture: Capture, ms: int, system: System, per_chip: int) -> tuple[Samples, Flags, float]:
-    """Whole code periods at baseband, which of their samples are no gap, and the place of the first."""
+def checked_rate(capture: Capture) -> float:
+    """The true sample rate of a capture that can hold the L1 codes."""
     rate = capture.require_rate()
     if rate < SAMPLE_RATE * 0.975:
         raise capture.refusal(
@@ -125,7 +125,12 @@ def _tuned(capture: Capture, ms: int, system: System, per_chip: int) -> tuple[Sa
         raise capture.refusal(
             "it is real, so its carrier cannot be at 0 Hz; give --if HZ, or a complex --format"
         )
-    rate *= 1 + capture.ppm * 1e-6
+    return rate * (1 + capture.ppm * 1e-6)
+
+
+def _tuned(capture: Capture, ms: int, system: System, per_chip: int) -> tuple[Samples, Flags, float]:
+    """Whole code periods at baseband, which of their samples are no gap, and the place of the first."""
+    rate = checked_rate(capture)
     recorded, skipped = _read(capture, rate, ms, system.period_ms)
     # Gaps and DC are plain to see only before the mixer, and a large DC would drown in its errors.
     live = ~cleaning.gaps(recorded, rate)

@@ -7,7 +7,7 @@
 
 `navigator` joins them. It is used like this:
 
-    with Navigator(date) as navigator:      # the capture's date, or None
+    with Navigator() as navigator:
         arc = navigator.follow(prn)         # whenever a channel starts on a GPS satellite
         arc.feed(bits, periods)             # whole bits, and the code period at which each begins
         navigator.measure(time_s, [Measurement(arc, ...), ...])     # at each common instant, in order

@@ -26,19 +26,11 @@ def wrapped(value: int, period: int) -> int:
     return (value + period // 2) % period - period // 2
 
 
-def gps_seconds(day: date) -> int:
-    """The GPS time of a day's noon, but for leap seconds."""
-    return (day.toordinal() - GPS_EPOCH.toordinal()) * 86400 + 43200
-
-
-def full_week(broadcast: int, recorded: date | None) -> int:
-    """The week nearest to the capture's date. With none, the latest that is at most a year from now."""
-    if recorded:
-        middle = gps_seconds(recorded) // WEEK_S
-    else:
-        # A computer whose clock was never set believes in a day before this was written.
-        middle = gps_seconds(max(date.today(), date(2026, 1, 1))) // WEEK_S + 53 - _WEEKS // 2
-    return max(middle + wrapped(broadcast - middle, _WEEKS), broadcast)
+def full_week(broadcast: int) -> int:
+    """The latest week with this broadcast number that is at most a year from now."""
+    # A computer whose clock was never set believes in a day before this was written.
+    latest = (max(date.today(), date(2026, 1, 1)) - GPS_EPOCH.date()).days // 7 + 52
+    return latest - (latest - broadcast) % _WEEKS
 
 
 @dataclass(frozen=True)
@@ -144,24 +136,18 @@ class Ionosphere:
 class Broadcast:
     """All that the satellites have said."""
 
-    def __init__(self, recorded: date | None) -> None:
-        # A date before GPS is that of a recorder whose clock was never set.
-        self._recorded = recorded if recorded and gps_seconds(recorded) >= 0 else None
+    def __init__(self) -> None:
         self._latest: dict[tuple[int, int], Subframe] = {}
         self.ephemerides: dict[int, list[Ephemeris]] = {}
         self.ionosphere: Ionosphere | None = None
-        self._sent: tuple[int, int] | None = None
-
-    @property
-    def span(self) -> tuple[int, int] | None:
-        """Times near the capture's start and its end, which tell the week of a time of week."""
-        return self._sent or ((gps_seconds(self._recorded),) * 2 if self._recorded else None)
+        # The times of the first and the last subframe 1, which tell the week of a time of week.
+        self.span: tuple[int, int] | None = None
 
     def add(self, prn: int, subframe: Subframe) -> None:
         self._latest[prn, subframe.number] = subframe
         if subframe.number == 1:
             sent = self._time(subframe)
-            self._sent = (self._sent[0] if self._sent else sent, sent)
+            self.span = (self.span[0] if self.span else sent, sent)
         if subframe.number <= 3:
             self._assemble(prn)
         elif subframe.number == 4 and subframe.unsigned(50, 6) == _IONOSPHERE_PAGE:
@@ -181,7 +167,7 @@ class Broadcast:
         return None if chosen.health or warned else chosen
 
     def _time(self, first: Subframe) -> int:
-        return full_week(first.unsigned(48, 10), self._recorded) * WEEK_S + first.tow_ms // 1000
+        return full_week(first.unsigned(48, 10)) * WEEK_S + first.tow_ms // 1000
 
     def _assemble(self, prn: int) -> None:
         one, two, three = (self._latest.get((prn, number)) for number in (1, 2, 3))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from datetime import date
 from math import inf
 from typing import Self
 
@@ -21,11 +20,11 @@ _DRIFT_MS = 25  # from the rough clock, at which the receiver's is set again
 
 
 class Navigator:
-    """The host's part of a GPS receiver. The date on which the capture was `recorded` settles the week."""
+    """The host's part of a GPS receiver."""
 
-    def __init__(self, recorded: date | None = None) -> None:
+    def __init__(self) -> None:
         self.subframes: Counter[int] = Counter()  # for each PRN, those with ten good words and a sure time
-        self._broadcast = Broadcast(recorded)
+        self._broadcast = Broadcast()
         self._spool = Spool()
 
     def __enter__(self) -> Self:
@@ -43,13 +42,8 @@ class Navigator:
         self._spool.add(time_s, measurements)
 
     @property
-    def ephemerides(self) -> list[int]:
-        """The PRNs of the satellites whose ephemeris has come, healthy or not."""
-        return sorted(self._broadcast.ephemerides)
-
-    @property
     def has_time(self) -> bool:
-        """Whether any measurement has a time of week, and subframe 1 or the capture's date gives the week."""
+        """Whether any measurement has a time of week, and subframe 1 has given the week."""
         return self._broadcast.span is not None and any(self._spool.epochs())
 
     def position(self) -> Position | None:
@@ -57,7 +51,7 @@ class Navigator:
         if span := self._broadcast.span:
             near, tried = span[1], inf
             for epoch in self._spool.epochs(backwards=True):
-                if epoch.time_s <= tried - _RETRY_S:
+                if epoch.time_s <= tried - _RETRY_S and epoch.confirmed:
                     near, tried = round(epoch.rough_clock_ms(near) / 1000 + epoch.time_s), epoch.time_s
                     if position := locate(epoch, self._broadcast, near):
                         return position

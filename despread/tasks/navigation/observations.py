@@ -12,26 +12,28 @@ from itertools import groupby
 from typing import Any
 
 from despread.boards.flow.files import needing_temporary_room
-from despread.tasks.navigation.framing import Arc
+from despread.tasks.navigation.framing import WORD_MS, Arc
 from despread.tasks.navigation.message import WEEK_MS, wrapped
 
-_ROW = struct.Struct("<dIddff??")
+_ROW = struct.Struct("<dIddff?")
 _BLOCK = 1024 * _ROW.size
 # Signals take from 65 to 90 ms to reach the ground, so the times of sending lie no further apart than this.
 _SPREAD_MS = 30
 _USUAL_TRAVEL_MS = 76
+# A loss of whole code periods leaves the loops in lock, and shows only in the bits. The bit edge takes up to
+# a second to follow it, and a time reaches a word beyond the last good one.
+_CONFIRMED_MS = 1000 + WORD_MS
 
 
 @dataclass(frozen=True)
 class Measurement:
-    """One satellite at one instant. Give one only while its code loop is in lock."""
+    """One satellite at one instant. Give one only while it is in lock."""
 
     arc: Arc
     periods: float  # the arc's count with its fraction: 7.25 is a quarter of the way through period 7
     carrier_cycles: float  # the integral of the Doppler from any origin, without the intermediate frequency
     doppler_hz: float  # positive while the satellite comes nearer
     cn0_dbhz: float
-    phase_lock: bool = True
     slipped: bool = False  # whether the phase loop may have slipped since the measurement before
 
 
@@ -44,6 +46,11 @@ class Observation:
     inverted: bool
     sign_known: bool
 
+    @property
+    def confirmed(self) -> bool:
+        later = self.measured.arc.timing(self.measured.periods + _CONFIRMED_MS)
+        return later is not None and later[0] == self.offset_ms
+
 
 @dataclass(frozen=True)
 class Epoch:
@@ -51,6 +58,11 @@ class Epoch:
 
     time_s: float
     observations: list[Observation]
+
+    @property
+    def confirmed(self) -> bool:
+        """Whether most satellites' later bits show that no samples were dropped just before this instant."""
+        return 2 * sum(each.confirmed for each in self.observations) > len(self.observations)
 
     def travel_ms(self, observation: Observation, clock_ms: int) -> float:
         """The pseudorange. Whole numbers and fractions are taken apart, to keep its millimetres."""
@@ -95,7 +107,7 @@ class Spool:
             for each in measurements:
                 number = self._numbers.setdefault(each.arc, len(self._numbers))
                 values = (each.periods, each.carrier_cycles, each.doppler_hz, each.cn0_dbhz)
-                self._file.write(_ROW.pack(time_s, number, *values, each.phase_lock, each.slipped))
+                self._file.write(_ROW.pack(time_s, number, *values, each.slipped))
             self._file.flush()
 
     def epochs(self, backwards: bool = False) -> Iterator[Epoch]:

@@ -47,12 +47,10 @@ def observation_lines(epochs: Iterator[tuple[Epoch, int]], position: Position | 
         for each in epoch.observations:
             measured, travel_ms = each.measured, epoch.travel_ms(each, clock_ms)
             strength = min(max(int(measured.cn0_dbhz / 6), 1), 9)
-            phase = " " * 16
-            if measured.phase_lock:
-                now = phases[measured.arc] = _phase(each, travel_ms, clock_ms, before.get(measured.arc))
-                phase = f"{now.cycles:14.3f}{now.flags or ' '}{strength}"
+            phase = phases[measured.arc] = _phase(each, travel_ms, clock_ms, before.get(measured.arc))
             yield (
-                f"G{measured.arc.prn:02}{travel_ms * MILLISECOND_M:14.3f} {strength}{phase}"
+                f"G{measured.arc.prn:02}{travel_ms * MILLISECOND_M:14.3f} {strength}"
+                f"{phase.cycles:14.3f}{phase.flags or ' '}{strength}"
                 f"{measured.doppler_hz:14.3f}  {measured.cn0_dbhz:14.3f}"
             )
 
@@ -62,7 +60,7 @@ class _Phase:
     cycles: float
     flags: int
     origin: int  # the whole cycles that were added, less those of the receiver's clock
-    inverted: bool
+    observation: Observation
 
 
 def _phase(observation: Observation, travel_ms: float, clock_ms: int, before: _Phase | None) -> _Phase:
@@ -73,13 +71,14 @@ def _phase(observation: Observation, travel_ms: float, clock_ms: int, before: _P
     if (
         before
         and not measured.slipped
-        and before.inverted == observation.inverted
+        and before.observation.inverted == observation.inverted
+        and before.observation.offset_ms == observation.offset_ms  # or else samples were dropped
         and abs(before.origin + clock - whole) < _FURTHEST_CYCLES
     ):
         whole, flags = before.origin + clock, 0
     if not observation.sign_known:
         flags |= _HALF_CYCLE
-    return _Phase(cycles + whole, flags, whole - clock, observation.inverted)
+    return _Phase(cycles + whole, flags, whole - clock, observation)
 
 
 def navigation_lines(broadcast: Broadcast) -> Iterator[str]:

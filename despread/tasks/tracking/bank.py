@@ -11,11 +11,12 @@ import numpy as np
 from despread.captures.capture import Samples
 from despread.models.cores.tracker import Tracker
 from despread.models.cores.tracker.parameters import MAX_CHANNELS, TIME_WIDTH
-from despread.models.signals.systems import CHIP_RATE, L1_HZ, System
+from despread.models.signals.systems import CHIP_RATE, L1_HZ
 from despread.models.streams import Ints
 from despread.sim.bench import Bench
+from despread.tasks.acquisition.request import Grid
 from despread.tasks.tracking import judging
-from despread.tasks.tracking.channel import READING, Channel, Name, Rows
+from despread.tasks.tracking.channel import READING, Channel, Rows
 from despread.tasks.tracking.front_end import filler
 
 _WIDTH = 4  # with fewer bits, rounding a front end's two bits again would cost signal
@@ -27,7 +28,7 @@ _PADDING_STEPS = 3  # before the capture for a start to take effect, and after i
 
 
 class Bank:
-    """A tracker for `names`, whose codes are all like those of `system`. `running` has the busy channels.
+    """A tracker for the signals of a `grid`. `running` has the busy channels.
 
     It takes the capture from `start_s` on, and a little noise before, so that a channel sums the very first
     code period. `sliding` is for a capture whose carriers mislead the code loops.
@@ -36,25 +37,24 @@ class Bank:
     def __init__(
         self,
         stack: ExitStack,
-        system: System,
-        names: list[Name],
+        grid: Grid,
         channels: int,
         rate: float,
-        max_doppler: float,
         backend: str,
         *,
         start_s: float,
         sliding: bool,
     ) -> None:
-        self.names, self._rate, self._start_s = names, rate, start_s
+        self.signals, self._rate, self._start_s = grid.signals, rate, start_s
+        system = grid.systems[0]
         self.spec = Tracker(
-            code=" ".join(f"{kind}:{prn}" for kind, prn in names),
-            channels=min(channels, len(names), MAX_CHANNELS),
+            code=" ".join(each.system.code(each.prn) for each in self.signals),
+            channels=min(channels, len(self.signals), MAX_CHANNELS),
             width=_WIDTH,
             samples_per_chip=rate / CHIP_RATE,
             boc=system.boc,
             carrier_frequency=L1_HZ,
-            max_doppler=max_doppler + _DOPPLER_ROOM_HZ,
+            max_doppler=max(map(abs, grid.dopplers)) + _DOPPLER_ROOM_HZ,
             latch_periods=_LATCH_MS // system.period_ms,
             pll_bandwidth=_PLL_HZ,
             dll_bandwidth=_SLIDING_DLL_HZ if sliding else _DLL_HZ,
@@ -76,7 +76,7 @@ class Bank:
         spec, start = self.spec, channel.start
         number = next(each for each in range(spec.channels) if each not in self.running)
         reference = float(max(self._fed, self._padding) * spec.chips_per_sample % spec.chips)
-        code, delay = self.names.index(channel.name), reference + start.code_phase_chips
+        code, delay = self.signals.index(channel.signal), reference + start.code_phase_chips
         # The hand-over is good to a hertz. The frequency loop would only add its noise, and its false locks.
         self._control(spec.start_row(number, code, start.doppler_hz, delay, pull_in=False))
         self.running[number], self._started[number] = channel, self._fed

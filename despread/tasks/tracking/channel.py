@@ -11,14 +11,11 @@ from numpy.typing import NDArray
 
 from despread.captures.capture import Samples
 from despread.models.cores.tracker.parameters import CYCLE_WIDTH
-from despread.models.signals.systems import SYSTEMS
+from despread.tasks.acquisition.request import Signal
 from despread.tasks.navigation import Arc, Measurement
 from despread.tasks.tracking import judging
 from despread.tasks.tracking.bits import BitClock
 from despread.tasks.tracking.handover import Start
-
-Name = tuple[str, int]
-"""A satellite's system and PRN."""
 
 # A row of the core. `time` is the seconds from the capture's first sample. At that instant the replica has
 # sent `periods` of its code and `cycles` of Doppler. The sums are those of the period that has just ended.
@@ -52,8 +49,8 @@ class Channel:
     Doppler and the C/N0 are those of the last of them. The bank sets `noise`, which is its power in a sum.
     """
 
-    def __init__(self, name: Name, time_s: float, start: Start) -> None:
-        self.name, self.system, self.time_s, self.start = name, SYSTEMS[name[0]], time_s, start
+    def __init__(self, signal: Signal, time_s: float, start: Start) -> None:
+        self.signal, self.system, self.time_s, self.start = signal, signal.system, time_s, start
         self.period = self.system.period_ms / 1000
         self.state = State.TRIAL
         self.recent: Rows = np.zeros(0, READING)

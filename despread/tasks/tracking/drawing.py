@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from despread.captures.capture import Samples
-from despread.models.signals.systems import SYSTEMS
 from despread.models.streams import Floats
+from despread.tasks.acquisition.request import Signal
 from despread.tasks.tracking import judging
-from despread.tasks.tracking.channel import Channel, Name
+from despread.tasks.tracking.channel import Channel
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,18 +49,18 @@ class Sketch:
     """What the plot needs of a capture. Its size does not grow with the capture's length."""
 
     def __init__(self) -> None:
-        self._traces: defaultdict[Name, _Trace] = defaultdict(_Trace)
+        self._traces: defaultdict[Signal, _Trace] = defaultdict(_Trace)
 
     def add(self, channel: Channel) -> None:
         """Take what is new in a channel's recent rows."""
-        self._traces[channel.name].add(channel)
+        self._traces[channel.signal].add(channel)
 
     @property
     def size(self) -> tuple[float, float]:
         return 10, 2 * _MARGIN + 1.1 * max(1, len(self._traces))
 
-    def draw(self, figure: Figure, names: list[Name], seconds: float) -> None:
-        if not names:
+    def draw(self, figure: Figure, signals: list[Signal], seconds: float) -> None:
+        if not signals:
             figure.text(0.5, 0.5, "No satellite was in lock.", ha="center")
             return
         figure.set_layout_engine("none")  # which would take many seconds over so many axes
@@ -73,13 +73,13 @@ class Sketch:
             "wspace": 0.3,
             "hspace": 0.15,
         }
-        rows = figure.subplots(len(names), 3, squeeze=False, width_ratios=(1, 4, 4), gridspec_kw=grid)
-        for (system, prn), (cloud, doppler, level) in zip(names, rows, strict=True):
-            trace = self._traces[system, prn]
+        rows = figure.subplots(len(signals), 3, squeeze=False, width_ratios=(1, 4, 4), gridspec_kw=grid)
+        for signal, (cloud, doppler, level) in zip(signals, rows, strict=True):
+            trace = self._traces[signal]
             reach = 1.1 * abs(trace.cloud).max()
             cloud.plot(trace.cloud.real, trace.cloud.imag, ".", markersize=2)
             cloud.set(xlim=(-reach, reach), ylim=(-reach, reach), xticks=[], yticks=[], aspect="equal")
-            cloud.set_ylabel(f"{SYSTEMS[system].title} {prn}")
+            cloud.set_ylabel(f"{signal.system.title} {signal.prn}")
             # The lines break where the satellite was lost.
             breaks = np.flatnonzero(np.diff(trace.points[:, 0]) > 2.5 * trace.stride * _POINT_SECONDS) + 1
             time, *curves = np.insert(trace.points, breaks, np.nan, axis=0).T
@@ -87,7 +87,7 @@ class Sketch:
                 axes.plot(time, curve, linewidth=0.8)
                 axes.set_xlim(0, seconds)
                 axes.ticklabel_format(useOffset=False)
-                axes.tick_params(labelsize=8, labelbottom=(system, prn) == names[-1])
+                axes.tick_params(labelsize=8, labelbottom=signal == signals[-1])
             level.set_ylim(20, max(55, trace.points[:, 2].max(initial=0) + 2))
         for axes, title in zip(rows[0], ("last sums", "Doppler, Hz", "C/N0, dB-Hz"), strict=True):
             axes.set_title(title, fontsize=10)

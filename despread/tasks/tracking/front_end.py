@@ -13,6 +13,7 @@ from despread.captures import Capture, baseband
 from despread.captures.capture import Samples
 from despread.models.signals.systems import CHIP_RATE, L1_HZ
 from despread.tasks.acquisition import cleaning
+from despread.tasks.acquisition.front_end import checked_rate
 from despread.tasks.demodulation.samples import regrouped
 
 BLOCK_SECONDS = 0.1
@@ -28,16 +29,7 @@ _PROBE = 8 * _FRAME  # at the end of a block, where spurs are looked for
 
 def tracking_rate(capture: Capture) -> float:
     """The samples a second that the tracker gets: the capture's own, unless they are too few or too many."""
-    nominal = capture.require_rate()
-    if nominal < _LEAST * CHIP_RATE * 0.975:
-        raise capture.refusal(
-            f"{nominal:.10g} samples per second cannot hold the codes, which need 2.046M; check the rate"
-        )
-    if not capture.complex and not capture.carrier(L1_HZ):
-        raise capture.refusal(
-            "it is real, so its carrier cannot be at 0 Hz; give --if HZ, or a complex --format"
-        )
-    rate = nominal * (1 + capture.ppm * 1e-6)
+    rate = checked_rate(capture)
     if rate < _LEAST * CHIP_RATE:
         return _RAISED * CHIP_RATE
     return _LOWERED * CHIP_RATE if rate > _MOST * CHIP_RATE else rate
@@ -53,7 +45,10 @@ def steady_blocks(capture: Capture, rate: float) -> Iterator[Samples]:
             if _has_spurs(block):
                 capture.note("narrow interference is suppressed")
                 block = cleaning.without_spurs(wide, wide != 0, _FRAME)[0][_MARGIN:-_MARGIN] * (block != 0)
-            yield _levelled(block, seed)
+            steady, filled = _levelled(block, seed)
+            if filled >= rate / 1000:
+                capture.note("samples that stand still are replaced by noise; check the gain and --format")
+            yield steady
 
 
 def looking_ahead(blocks: Iterable[Samples], count: int) -> Iterator[list[Samples]]:
@@ -90,12 +85,16 @@ def _has_spurs(block: Samples) -> bool:
     return bool(probe.any() and cleaning.without_spurs(probe, probe != 0, _FRAME)[1])
 
 
-def _levelled(block: Samples, seed: int) -> Samples:
-    """The gain is so quick that a burst of interference weighs no more than the noise around it."""
+def _levelled(block: Samples, seed: int) -> tuple[Samples, int]:
+    """The block at one level, and how many of its samples are filler.
+
+    The gain is so quick that a burst of interference weighs no more than the noise around it.
+    """
     whole = np.pad(block, (0, spare), "symmetric") if (spare := -len(block) % _STRETCH) else block
     parts = whole.view(float).reshape(-1, 2 * _STRETCH)
     levels = np.sqrt(np.einsum("ij,ij->i", parts, parts) / (2 * _STRETCH))
     dead = levels == 0
     stretches: Samples = (parts / (levels + dead)[:, None]).view(complex)
-    stretches[dead] = filler(int(dead.sum()) * _STRETCH, seed).reshape(-1, _STRETCH)
-    return stretches.ravel()[: len(block)]
+    filled = int(dead.sum()) * _STRETCH
+    stretches[dead] = filler(filled, seed).reshape(-1, _STRETCH)
+    return stretches.ravel()[: len(block)], filled

@@ -18,16 +18,17 @@ from despread.models.options import listed
 from despread.models.signals.systems import SYSTEMS
 from despread.sim.bench import BACKENDS
 from despread.tasks.acquisition import request
-from despread.tasks.acquisition.request import Grid
+from despread.tasks.acquisition.request import Grid, Signal
 from despread.tasks.navigation import Measurement, Navigator
 from despread.tasks.tracking import front_end, handover, searching
 from despread.tasks.tracking.bank import Bank
-from despread.tasks.tracking.channel import Channel, Name, State, leaks
+from despread.tasks.tracking.channel import Channel, State, leaks
 from despread.tasks.tracking.drawing import Sketch
 from despread.tasks.tracking.handover import Start
 from despread.tasks.tracking.result import History, TrackedSatellite, Tracking
 from despread.tasks.tracking.searching import SHORTEST_SECONDS, Searcher
 
+_GPS = SYSTEMS["gps"]
 _RINEX_FILES = ("despread.obs", "despread.nav")
 _CHANNELS = 16  # for each system: as many as one can have in view
 _SPARE_CHANNELS = 4
@@ -60,7 +61,7 @@ def track(
     files = [] if rinex is None else [Path(rinex, name) for name in _RINEX_FILES]
     if backend not in BACKENDS:
         raise InputError(f"the backend {backend!r:.40} is unknown; use {listed(BACKENDS)}")
-    if files and grids[0].systems[0].name != "gps":
+    if files and _GPS not in grids[0].systems:
         raise InputError("--rinex takes its times from GPS; add gps to --system")
     if max(map(abs, doppler)) > _MAX_DOPPLER:
         raise InputError(
@@ -102,7 +103,7 @@ def track(
         position = navigator.position()
     if plot is not None and sketch:
         with plots.figure(plot, sketch.size) as figure:
-            sketch.draw(figure, [(each.system, each.prn) for each in satellites], receiver.seconds)
+            sketch.draw(figure, receiver.listed, receiver.seconds)
     return Tracking(satellites, position, round(receiver.seconds, 6), list(map(str, files)), capture.notes)
 
 
@@ -121,10 +122,10 @@ class _Receiver:
     ) -> None:
         self._stack, self._capture, self._rate, self._backend = stack, capture, rate, backend
         self._grids, self._sketch = grids, sketch
-        self._names = [name for grid in grids for name in _names(grid)]
-        self._searcher = Searcher(capture, rate, self._names, doppler, backend)
+        self._signals = [signal for grid in grids for signal in grid.signals]
+        self._searcher = Searcher(capture, rate, self._signals, doppler, backend)
         self._banks: list[Bank] = []
-        self._histories: defaultdict[Name, History] = defaultdict(History)
+        self._histories: defaultdict[Signal, History] = defaultdict(History)
         self._fed = 0
         self.navigator = stack.enter_context(Navigator())
 
@@ -132,16 +133,21 @@ class _Receiver:
     def seconds(self) -> float:
         return self._fed / self._rate
 
+    @property
+    def listed(self) -> list[Signal]:
+        """The satellites that have been in lock, once their channels have ended."""
+        return [each for each in self._signals if each in self._histories]
+
     def search(self, ahead: list[Samples], progress: Callable[[float], object]) -> None:
         """Start channels on what a search of these blocks finds, if one is due."""
-        busy = {channel.name for channel in self._channels()}
+        busy = {channel.signal for channel in self._channels()}
         starts = self._searcher.starts(self.seconds, ahead, busy, progress)
-        for name, start in starts.items():
-            bank = self._bank(name, starts)
+        for signal, start in starts.items():
+            bank = self._bank(signal, starts)
             if bank.full:
-                self._capture.note(f"{_title(name)} finds all {bank.spec.channels} channels busy; use --prn")
+                self._capture.note(f"{signal} finds all {bank.spec.channels} channels busy; use --prn")
             else:
-                bank.start(Channel(name, self.seconds, start))
+                bank.start(Channel(signal, self.seconds, start))
 
     def feed(self, ahead: list[Samples]) -> None:
         """Track the first of these blocks. It is the capture's last if it is alone."""
@@ -169,22 +175,20 @@ class _Receiver:
     def satellites(self) -> list[TrackedSatellite]:
         subframes = self.navigator.subframes
         return [
-            self._histories[name].satellite(self.seconds, subframes[name[1]] if name[0] == "gps" else 0)
-            for name in self._names
-            if name in self._histories
+            self._histories[each].satellite(self.seconds, subframes[each.prn] if each.system == _GPS else 0)
+            for each in self.listed
         ]
 
-    def _bank(self, name: Name, found: dict[Name, Start]) -> Bank:
+    def _bank(self, signal: Signal, found: dict[Signal, Start]) -> Bank:
         """The tracker for this satellite. Each is made to suit the search that first has work for it."""
         for bank in self._banks:
-            if name in bank.names:
+            if signal in bank.signals:
                 return bank
-        grid = next(each for each in self._grids if name in _names(each))
-        names, reach = _names(grid), max(map(abs, grid.dopplers))
-        channels = max(_CHANNELS * len(grid.systems), len(found.keys() & names) + _SPARE_CHANNELS)
+        grid = next(each for each in self._grids if signal in each.signals)
+        channels = max(_CHANNELS * len(grid.systems), len(found.keys() & grid.signals) + _SPARE_CHANNELS)
         if sliding := any(each.slide for each in found.values()):
             self._capture.note("the codes do not drift as the carriers say; check --if and --conjugate")
-        design = (grid.systems[0], names, channels, self._rate, reach, self._backend)
+        design = (grid, channels, self._rate, self._backend)
         self._banks.append(Bank(self._stack, *design, start_s=self.seconds, sliding=sliding))
         return self._banks[-1]
 
@@ -200,10 +204,9 @@ class _Receiver:
             if leak:
                 channel.drop()
             elif channel.state is State.TRIAL:
-                system, prn = channel.name
-                channel.confirm(self.navigator.follow(prn) if system == "gps" else None)
-                if channel.name in self._histories:
-                    self._capture.note(f"{_title(channel.name)} is found again at {channel.began_s:.2f} s")
+                channel.confirm(self.navigator.follow(channel.signal.prn) if channel.system == _GPS else None)
+                if channel.signal in self._histories:
+                    self._capture.note(f"{channel.signal} is found again at {channel.began_s:.2f} s")
             if last and channel.state is State.LOCKED:
                 channel.finish()
         for bank in self._banks if passed else []:  # without the phase errors of those first sums
@@ -211,15 +214,7 @@ class _Receiver:
 
     def _end(self, channel: Channel) -> None:
         if channel.state is State.LOST:
-            self._capture.note(f"{_title(channel.name)} is lost at {channel.ended_s:.2f} s")
-            self._searcher.lost(channel.name, self.seconds, channel.cn0_dbhz)
+            self._capture.note(f"{channel.signal} is lost at {channel.ended_s:.2f} s")
+            self._searcher.lost(channel.signal, self.seconds, channel.cn0_dbhz)
         if channel.state is not State.FAILED:
-            self._histories[channel.name].add(channel)
-
-
-def _names(grid: Grid) -> list[Name]:
-    return [(system.name, prn) for system, prn in grid.signals]
-
-
-def _title(name: Name) -> str:
-    return f"{SYSTEMS[name[0]].title} PRN {name[1]}"
+            self._histories[channel.signal].add(channel)

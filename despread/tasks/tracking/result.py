@@ -78,7 +78,8 @@ class History:
         end_s = seconds + _ROUNDING if locked else last.ended_s
         at_s = round(max(0, math.floor(end_s / WINDOW_SECONDS) - 1) * WINDOW_SECONDS, 1)
         return TrackedSatellite(
-            *last.name,
+            system=last.system.name,
+            prn=last.signal.prn,
             locked=locked,
             doppler_hz=round(last.doppler_hz, 1),
             code_phase_chips=round(last.code_phase_chips(at_s), 3) % last.system.chips,

@@ -11,10 +11,10 @@ import numpy as np
 from despread.captures import Capture
 from despread.captures.capture import Samples
 from despread.models.errors import InputError
-from despread.models.signals.systems import SYSTEMS, Satellite
+from despread.models.signals.systems import Satellite, System
 from despread.tasks.acquisition import acquire
+from despread.tasks.acquisition.request import Signal
 from despread.tasks.tracking import handover
-from despread.tasks.tracking.channel import Name
 from despread.tasks.tracking.handover import Start
 
 SHORTEST_SECONDS = 0.1  # of signal, on which a channel can prove itself
@@ -43,41 +43,43 @@ class _Excerpt(Capture):
 
 
 class Searcher:
-    """Searches a capture's steady samples for `names`, as far as no channel has them."""
+    """Searches a capture's steady samples for `signals`, as far as no channel has them."""
 
     def __init__(
-        self, capture: Capture, rate: float, names: list[Name], doppler: tuple[float, float], backend: str
+        self, capture: Capture, rate: float, signals: list[Signal], doppler: tuple[float, float], backend: str
     ) -> None:
         self._capture, self._rate, self._doppler, self._backend = capture, rate, doppler, backend
-        self._names = names
-        self._retries: dict[Name, _Retry] = {}
+        self._signals = signals
+        self._retries: dict[Signal, _Retry] = {}
         self._deep_s = self._quick_s = 0.0  # when the next search of each kind is due
         self._held_s = 0.0  # when any satellite was last held
 
-    def lost(self, name: Name, time_s: float, cn0_dbhz: float) -> None:
+    def lost(self, signal: Signal, time_s: float, cn0_dbhz: float) -> None:
         """Try for this satellite again at once, and then ever more seldom."""
-        self._retries[name] = _Retry(time_s, time_s, _QUICK_MS if cn0_dbhz >= _QUICK_DBHZ else _DEEP_MS)
+        self._retries[signal] = _Retry(time_s, time_s, _QUICK_MS if cn0_dbhz >= _QUICK_DBHZ else _DEEP_MS)
 
     def starts(
-        self, time_s: float, ahead: list[Samples], busy: set[Name], progress: Callable[[float], object]
-    ) -> dict[Name, Start]:
+        self, time_s: float, ahead: list[Samples], busy: set[Signal], progress: Callable[[float], object]
+    ) -> dict[Signal, Start]:
         """The satellites in the blocks from `time_s` on, if a search is due. `progress` gets its shares."""
         self._held_s = time_s if busy else self._held_s
-        free = [name for name in self._names if name not in busy]
+        free = [signal for signal in self._signals if signal not in busy]
         depths = self._due(time_s, free)
         if not depths or sum(map(len, ahead)) < 0.999 * SHORTEST_SECONDS * self._rate:
             return {}
         samples = np.concatenate(ahead)
         found = dict(self._search(time_s, samples, depths, progress))
         if found and not busy:  # the signal has just come, or come back, so the weak ones may have too
-            rest = {name: _DEEP_MS for name in free if name not in found and depths.get(name) != _DEEP_MS}
+            rest = {
+                signal: _DEEP_MS for signal in free if signal not in found and depths.get(signal) != _DEEP_MS
+            }
             found |= self._search(time_s, samples, rest, progress)
             self._quick_s = time_s + _FIRST_QUICK
         elif not busy:
             self._quick_s = min(self._quick_s, _next_try(time_s, self._held_s))
         return found
 
-    def _due(self, time_s: float, free: list[Name]) -> dict[Name, int]:
+    def _due(self, time_s: float, free: list[Signal]) -> dict[Signal, int]:
         """The milliseconds to sum for each satellite that is to be searched for now."""
         depths = {}
         if time_s >= min(self._deep_s, self._quick_s):
@@ -87,29 +89,29 @@ class Searcher:
                 time_s + _QUICK_EVERY,
                 time_s + _DEEP_EVERY if deep else self._deep_s,
             )
-        for name, retry in self._retries.items():
-            if name in free and retry.due_s <= time_s < retry.lost_s + _RETRY_SECONDS:
-                depths[name] = max(depths.get(name, 0), retry.ms)
+        for signal, retry in self._retries.items():
+            if signal in free and retry.due_s <= time_s < retry.lost_s + _RETRY_SECONDS:
+                depths[signal] = max(depths.get(signal, 0), retry.ms)
                 retry.due_s = _next_try(time_s, retry.lost_s)
         return depths
 
     def _search(
-        self, time_s: float, samples: Samples, depths: dict[Name, int], progress: Callable[[float], object]
-    ) -> Iterator[tuple[Name, Start]]:
+        self, time_s: float, samples: Samples, depths: dict[Signal, int], progress: Callable[[float], object]
+    ) -> Iterator[tuple[Signal, Start]]:
         """The satellites that a search lists, and those among the best peaks under its threshold.
 
         That threshold must hold against millions of cells. A hand-over looks at one, and far more closely.
         """
         excerpt = _Excerpt.of(samples, sample_rate=self._rate)
         excerpt.name = self._capture.name
-        groups: dict[tuple[str, int], list[int]] = {}
+        groups: dict[tuple[System, int], list[int]] = {}
         for (system, prn), ms in depths.items():
             groups.setdefault((system, ms), []).append(prn)
         for (system, ms), prns in groups.items():
             shown = scaled(progress, len(prns) / len(depths))
             try:
                 search = acquire(
-                    excerpt, systems=system, prns=prns, doppler=self._doppler, ms=ms, progress=shown
+                    excerpt, systems=system.name, prns=prns, doppler=self._doppler, ms=ms, progress=shown
                 )
             except InputError as flaw:
                 if not time_s:
@@ -122,9 +124,9 @@ class Searcher:
             misses = 0
             for peak in search.satellites + sorted(others, key=attrgetter("cn0_dbhz"), reverse=True):
                 start = handover.refine(samples, self._rate, peak)
-                if handover.stands_clear(samples, self._rate, SYSTEMS[system], peak.prn, start):
+                if handover.stands_clear(samples, self._rate, system, peak.prn, start):
                     self._repeat_on_backend(excerpt, peak, ms)
-                    yield (system, peak.prn), start
+                    yield Signal(system, peak.prn), start
                 elif (misses := misses + (peak.prn not in listed)) == _MISSES:
                     break
         for text in excerpt.notes:

@@ -12,6 +12,7 @@ from despread import Capture, Satellite, open_capture, track
 from despread.models.codes import gps_ca
 from despread.models.signals.sky import Sky, Transmission
 from despread.models.signals.systems import SYSTEMS
+from despread.tasks.acquisition.request import Signal
 from despread.tasks.tracking import handover
 from despread.tasks.tracking.bits import BitClock
 from despread.tasks.tracking.handover import Start
@@ -100,8 +101,8 @@ def test_a_lost_satellite_is_reported_and_found_again(tmp_path):
     before, after = found.spans
     assert found.locked and before.end_s == pytest.approx(0.5, abs=0.005) and 0.89 < after.start_s < 1.11
     assert [note.split(" at ")[0] for note in result.notes] == [
-        "GPS PRN 5 is lost",
-        "GPS PRN 5 is found again",
+        "PRN 5 is lost",
+        "PRN 5 is found again",
     ]
     assert bits_sent(sent, 0, 0.5).startswith(both_signs(found.bits[: before.bit_count - 1]))
     assert found.bits[before.bit_count :] in both_signs(bits_sent(sent, after.first_bit_s - 0.0005, 1.6))
@@ -177,10 +178,12 @@ def test_what_holds_no_satellite_gives_none(kind):
     }
     result = tracked(samples[kind], [1, 2])
     assert (result.satellites, result.position) == ([], None)
+    assert any("stand still" in note for note in result.notes) == (kind == "constant")
 
 
 def started_on(monkeypatch, starts):
     """In place of a search, which would not give these."""
+    starts = {Signal(SYSTEMS[system], prn): start for (system, prn), start in starts.items()}
     monkeypatch.setattr(Searcher, "starts", lambda self, time_s, *_: {} if time_s else starts)
 
 

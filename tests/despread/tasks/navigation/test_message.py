@@ -13,7 +13,7 @@ START = 2190 * WEEK + 554_400
 
 def hear(*sent, broadcast=None):
     """What is known after some subframes, each given as a satellite's values and a time."""
-    broadcast = broadcast or Broadcast(date(2022, 1, 1))
+    broadcast = broadcast or Broadcast()
     for values, time in sent:
         Arc(values["prn"], broadcast.add).feed(subframe(values, time), 20 * np.arange(300))
     return broadcast
@@ -78,16 +78,7 @@ def test_an_empty_orbit_is_not_kept():
     assert hear(*((satellite(9, START) | {"sqrt_a": 0}, START + t) for t in (0, 6, 12))).ephemerides == {}
 
 
-def test_the_date_settles_the_week():
-    days = (date(1980, 1, 6), date(2002, 5, 18), date(2022, 1, 1), date(2029, 1, 1), date(2041, 8, 17))
-    assert [full_week(2190 % 1024, day) for day in days] == [142, 1166, 2190, 2190, 3214]
-
-
-def test_with_no_date_the_capture_is_from_the_last_18_years_or_the_next():
+def test_the_capture_is_from_the_last_18_years_or_the_next():
     now = (date.today() - date(1980, 1, 6)) // timedelta(weeks=1)
     for week in (now - 18 * 53, now, now + 52):
-        assert full_week(week % 1024, None) == week
-
-
-def test_a_date_before_gps_is_no_date():
-    assert Broadcast(date(1970, 1, 1)).span is None
+        assert full_week(week % 1024) == week

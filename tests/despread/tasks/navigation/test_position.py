@@ -3,7 +3,7 @@
 import subprocess
 import tracemalloc
 from dataclasses import replace
-from datetime import date, datetime, timedelta
+from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
@@ -12,12 +12,10 @@ from despread.tasks.navigation import Measurement, Navigator
 
 from support.lnav import L1, WEEK, C, Sky
 
-DAY = date(2022, 1, 1)
-
 
 @pytest.fixture
 def navigator():
-    with Navigator(DAY) as navigator:
+    with Navigator() as navigator:
         yield navigator
 
 
@@ -39,7 +37,7 @@ def written(navigator, folder):
             minute = datetime.strptime(line[2:18], "%Y %m %d %H %M") - datetime(1980, 1, 6)
             epochs.append((minute / timedelta(seconds=1) + float(line[18:29]), {}))
         else:
-            code, phase, doppler, cn0 = (float(line[k : k + 14].strip() or "nan") for k in (3, 19, 35, 51))
+            code, phase, doppler, cn0 = (float(line[k : k + 14]) for k in (3, 19, 35, 51))
             epochs[-1][1][int(line[1:3])] = code, phase, int(line[33].strip() or 0), doppler, cn0
     return epochs
 
@@ -57,7 +55,7 @@ def written(navigator, folder):
 )
 def test_position_and_time(navigator, where):
     sky = Sky(**where)
-    sky.send(navigator, last=44)
+    sky.send(navigator, last=48)
     position = navigator.position()
     assert error(position, sky) < 0.5
     assert (position.latitude_deg, position.height_m) == pytest.approx((sky.latitude, sky.height), abs=0.5)
@@ -65,7 +63,7 @@ def test_position_and_time(navigator, where):
     assert (position.week, position.time_s) == (week, 44)
     assert position.tow_s == pytest.approx(tow - 44 + 44 / (1 + sky.clock_error), abs=1e-8)
     assert (position.used, position.rejected) == (tuple(range(1, 9)), ())
-    assert navigator.subframes == dict.fromkeys(range(1, 9), 6)
+    assert navigator.subframes == dict.fromkeys(range(1, 9), 7)
 
 
 def test_subframes_1_to_3_are_enough(navigator):
@@ -80,13 +78,13 @@ def test_too_few_satellites_or_subframes(navigator, count, last):
     assert navigator.position() is None
 
 
-def test_an_unhealthy_satellite_is_left_out(navigator):
+def test_an_unhealthy_satellite_is_left_out(navigator, tmp_path):
     sky = Sky(count=6)
     sky.satellites[2]["health"] = 63
     sky.send(navigator)
     position = navigator.position()
     assert (position.used, position.rejected) == ((1, 2, 4, 5, 6), ())
-    assert navigator.ephemerides == [1, 2, 3, 4, 5, 6]
+    assert len(written(navigator, tmp_path)[-1][1]) == (tmp_path / "a.nav").read_text().count("\nG0") == 6
 
 
 @pytest.mark.parametrize("wrong", [{3: 150}, {1: -C / 1000}, {8: 0.02 * C}, {2: C / 1000, 5: -4000}])
@@ -102,15 +100,17 @@ def test_wrong_ranges_are_rejected(navigator, wrong):
 def test_with_none_to_spare_a_wrong_millisecond_gives_no_position(count):
     sky = Sky(count=count)
     for wrong in [{}, *({prn: sign * C / 1000} for prn in range(1, count + 1) for sign in (-1, 1))]:
-        with Navigator(DAY) as navigator:
-            sky.send(navigator, every=40, spoil=longer(wrong))
+        with Navigator() as navigator:
+            sky.send(navigator, every=20, spoil=longer(wrong))
             position = navigator.position()
         assert position is None if wrong else error(position, sky) < 1
 
 
 def test_noise_raises_no_alarm(navigator):
     sky, rng = Sky(), np.random.default_rng(0)
-    arcs = sky.send(navigator, last=60, every=100)
+    arcs = sky.send(navigator, last=59, every=100)
+    for s, arc in zip(sky.satellites, arcs, strict=True):
+        arc.feed(*sky.bits(s, 59, 63))
     for time_s in 60 + np.arange(1, 21) / 50:
         sky.measure(navigator, arcs, [time_s], longer(dict(enumerate(rng.normal(0, 3, 9)))))
         position = navigator.position()
@@ -123,7 +123,37 @@ def test_the_position_is_the_last_before_the_satellites_went(navigator):
     arcs = sky.send(navigator)
     arcs[0].feed(*sky.bits(sky.satellites[0], 32, 60))
     sky.measure(navigator, arcs, range(36, 60, 4))
-    assert navigator.position().time_s == 32
+    assert navigator.position().time_s == 28
+
+
+def after_a_drop(navigator, sky, at_s, lost_ms, last):
+    """The capture lacks whole bits, so the counts of periods and the bit edges run on."""
+    arcs = [navigator.follow(s["prn"]) for s in sky.satellites]
+    for s, arc in zip(sky.satellites, arcs, strict=True):
+        bits, periods = sky.bits(s, 0, last)
+        kept = (periods < 1000 * at_s) | (periods >= 1000 * at_s + lost_ms)
+        arc.feed(bits[kept], periods[: kept.sum()])
+    for t in np.arange(last - 0.1, 1, -0.5)[::-1]:
+        lost = lost_ms * (t > at_s + 0.07)
+        pairs = zip(sky.satellites, arcs, strict=True)
+        measured = [sky.measurement(s, arc, t + lost / 1000) for s, arc in pairs]
+        navigator.measure(t, [replace(each, periods=each.periods - lost) for each in measured])
+
+
+@pytest.mark.parametrize("at_s", [25.3, 25.5, 25.6])
+def test_samples_dropped_just_before_the_end_give_no_wrong_time(navigator, at_s):
+    sky = Sky(count=5)
+    after_a_drop(navigator, sky, at_s, 20, last=25.8)
+    position = navigator.position()
+    assert 22 < position.time_s < at_s
+    assert position.tow_s == pytest.approx(sky.start % WEEK + position.time_s, abs=1e-6)
+
+
+def test_the_phase_starts_again_after_dropped_samples(navigator, tmp_path):
+    after_a_drop(navigator, Sky(count=1), 15.3, 20, last=30)
+    epochs = written(navigator, tmp_path)
+    resumed = 1 + np.diff([time for time, _ in epochs]).argmax()
+    assert [at for at, (_, each) in enumerate(epochs) if each[1][2] & 1] == [0, resumed]
 
 
 def test_a_satellite_of_another_time_is_left_out(navigator, tmp_path):
@@ -162,13 +192,12 @@ def test_slips_are_flagged_and_half_cycles_put_right(navigator, tmp_path):
 
     def spoil(each, t):
         cycles = each.carrier_cycles + 0.5 * (each.periods > 15_100) + 3 * (t >= 25)
-        return replace(each, carrier_cycles=cycles, slipped=t == 25, phase_lock=t != 30)
+        return replace(each, carrier_cycles=cycles, slipped=t == 25)
 
     sky.measure(navigator, [arc], range(1, 36), spoil)
     _, phase, flags, *_ = np.array([each[1] for _, each in written(navigator, tmp_path)]).T
-    assert {t: flag for t, flag in enumerate(flags, 1) if flag} == {1: 1, 15: 2, 16: 2, 17: 1, 25: 1, 31: 1}
-    assert np.flatnonzero(np.isnan(phase)).tolist() == [29]
-    ambiguity = (phase - [sky.pseudorange(s, t) * L1 / C for t in range(1, 36)])[(flags < 2) & (phase > 0)]
+    assert {t: flag for t, flag in enumerate(flags, 1) if flag} == {1: 1, 15: 2, 16: 2, 17: 1, 25: 1}
+    ambiguity = (phase - [sky.pseudorange(s, t) * L1 / C for t in range(1, 36)])[flags < 2]
     assert np.abs(ambiguity - ambiguity.round()).max() < 0.01
 
 
@@ -176,9 +205,9 @@ def test_a_satellite_that_is_found_again_keeps_its_ephemeris_but_not_its_count(n
     sky = Sky(count=5)
     arcs = sky.send(navigator, last=25)
     for s, arc in zip(sky.satellites[1:], arcs[1:], strict=True):
-        arc.feed(*sky.bits(s, 25, 43))
+        arc.feed(*sky.bits(s, 25, 44))
     arcs[0] = navigator.follow(1)
-    bits, periods = sky.bits(sky.satellites[0], 33, 43)
+    bits, periods = sky.bits(sky.satellites[0], 33, 44)
     arcs[0].feed(1 - bits, periods - 32_993)
     sky.measure(
         navigator, arcs, [35, 42], lambda m, _: replace(m, periods=m.periods - 32_993 * (m.arc.prn == 1))
@@ -208,19 +237,12 @@ def test_a_phase_that_leaves_the_code_stays_in_its_column(navigator, tmp_path):
     assert {(each[1][2] & 1, each[1][1] // 1e9) for _, each in written(navigator, tmp_path)} == {(1, 0)}
 
 
-@pytest.mark.parametrize("day", [None, DAY])
-def test_without_subframe_1_only_a_date_gives_the_week(day, tmp_path):
-    sky = Sky(count=2)
-    with Navigator(day) as navigator:
-        assert not navigator.has_time
-        sky.send(navigator, first=11, last=19)
-        assert navigator.has_time == bool(day)
-        if day:
-            assert written(navigator, tmp_path)[-1][0] == pytest.approx(sky.start + 19, abs=0.02)
-        else:
-            with pytest.raises(ValueError, match="no measurement has a time"):
-                written(navigator, tmp_path)
-            assert not list(tmp_path.iterdir())
+def test_without_subframe_1_there_is_no_week_and_no_file(navigator, tmp_path):
+    Sky(count=2).send(navigator, first=11, last=19)
+    assert not navigator.has_time
+    with pytest.raises(ValueError, match="no measurement has a time"):
+        written(navigator, tmp_path)
+    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.full
@@ -229,7 +251,7 @@ def test_memory_does_not_grow_with_the_capture(tmp_path):
     bits, periods = sky.bits(sky.satellites[0], 0, 60)
 
     def peak(epochs):
-        with Navigator(DAY) as navigator:
+        with Navigator() as navigator:
             arc = navigator.follow(1)
             arc.feed(bits, periods)
             tracemalloc.start()
