@@ -7,6 +7,7 @@ import re
 import stat
 import sys
 from collections.abc import Collection
+from pathlib import Path
 
 from despread.models import reads
 from despread.models.errors import InputError
@@ -65,6 +66,10 @@ def check_targets(*targets: Target, capture: Collection[reads.FileIdentity] = ()
 def _check_file(target: Target, place: str) -> None:
     if os.path.isdir(place):
         raise InputError(f"{target} is a folder; name a file to write")
+    if not os.path.exists(place):
+        folder = next((each for each in Path(place).parents if os.path.exists(each)), os.curdir)
+        if not (os.path.isdir(folder) and os.access(folder, os.W_OK)):
+            raise InputError(f"cannot write {target}: {folder} is no writable folder; name another place")
     # The mode counts too, since the system lets an administrator write anything.
     if os.path.isfile(place) and not (os.access(place, os.W_OK) and os.stat(place).st_mode & stat.S_IWUSR):
         raise InputError(f"{target} is read-only; name another file, or make it writable")

@@ -51,7 +51,7 @@ def test_formats(follow, monkeypatch):
 @pytest.mark.advice("boards/flow/targets.py", "boards/flow/files.py", "despread/terminal.py")
 def test_places(follow, cli, monkeypatch):
     Path("kept.npy").touch(0o444)
-    for place in ("x.npy", "kept.npy", ".", "x.npy/y.npy"):
+    for place in ("x.npy", "kept.npy", ".", "x.npy/y.npy", "long" * 100 + "/y.npy"):
         follow(f"{SIM} --output {place}", "; name a", f"{SIM} --output y.npy")
     Path("kept.npy").chmod(0o644)
     assert cli(f"{SIM} --output kept.npy").out

@@ -14,5 +14,6 @@ def test_track(follow):
     track = f"track sky.npy {flags}"
     follow(f"{track} --backend fast", "use model, amaranth", f"{track} --backend model")
     follow(f"{track} --system galileo --rinex out", "add gps to --system", f"{track} --rinex out")
+    follow(f"{track} --rinex sky.npy", "no writable folder; name another place", f"{track} --rinex out")
     follow(f"{track} --seconds 0.05", "give 100 ms or more", f"{track} --seconds 0.1")
     follow(f"{track} --doppler 63k:63k", "give the oscillator's error as --ppm E", f"{track} --ppm -40")
