@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from despread.models.cores.code_search.parameters import SAMPLE_WIDTH
-from despread.models.cores.dsss_receiver.parameters import FIRST_SWEEP, ReceiverParameters
+from despread.models.cores.dsss_receiver.parameters import FIRST_SWEEP, DsssParameters
 from despread.models.cores.tracker.parameters import TIME_WIDTH
 from despread.models.spec import Engine, Outputs
 from despread.models.streams import Ints
@@ -16,7 +16,7 @@ Number = TypeVar("Number", int, Ints)
 
 
 class ReceiverEngine(Engine):
-    def __init__(self, spec: ReceiverParameters) -> None:
+    def __init__(self, spec: DsssParameters) -> None:
         self._spec, self._period = spec, round(spec.period)
         self._tracker, self._finder = spec.tracker.engine(), spec.finder.engine()
         self._fed = 0

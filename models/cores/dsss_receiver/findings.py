@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from despread.models.cores.dsss_receiver.parameters import ReceiverParameters
+from despread.models.cores.dsss_receiver.parameters import DsssParameters
 from despread.models.cores.tracker.parameters import DELAY_FRACTION
 from despread.models.streams import Floats, Ints
 
@@ -27,7 +27,7 @@ class Findings:
     sample: Ints
 
     @classmethod
-    def of(cls, spec: ReceiverParameters, rows: Ints) -> Findings:
+    def of(cls, spec: DsssParameters, rows: Ints) -> Findings:
         field = {each.name: rows[:, column] for column, each in enumerate(spec.output.fields)}
         period = round(spec.period)
         # A lag is a chip's first sample, so the chip's edge lies half a sample before it on average.

@@ -29,7 +29,7 @@ _TWO_BIT_RMS = 1.9  # of the levels 1 and 3, where a third of the samples are la
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReceiverParameters(Tracker):
+class DsssParameters(Tracker):
     @cached_property
     def tracker(self) -> Tracker:
         return Tracker(**self.parameters)

@@ -15,7 +15,7 @@ from despread.models.cores.dsss_receiver.parameters import (
     FIRST_SWEEP,
     MAX_PERIODS,
     PERIODS_WIDTH,
-    ReceiverParameters,
+    DsssParameters,
 )
 from despread.models.cores.tracker.readings import Readings
 from despread.models.dsp.latencies import REGISTER
@@ -31,7 +31,7 @@ _SAMPLES_PER_CHIP = (2, 4, 8, 16, 32, 64)
 
 
 @dataclass(frozen=True, kw_only=True)
-class DsssReceiver(ReceiverParameters):
+class DsssReceiver(DsssParameters):
     """A `Tracker` with a search beside it, which the side stream `search` sweeps over Doppler bins.
 
     Each bin gives a row with `searched` set, whose code phase and Doppler shift can start a channel.
