@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from itertools import islice
 from math import inf
+from statistics import median
 from typing import Self
 
 from despread.boards.flow.files import atomic_paths
@@ -16,6 +18,8 @@ from despread.tasks.navigation.message import WEEK_MS, Broadcast, Subframe
 from despread.tasks.navigation.observations import Epoch, Measurement, Spool
 
 _RETRY_S = 1.0  # between the instants at which a position is tried
+_COMPARED = 4  # positions, of which the last is older than a code loop takes to settle
+_DIP_DB = 1.5
 _DRIFT_MS = 25  # from the rough clock, at which the receiver's is set again
 
 
@@ -47,15 +51,13 @@ class Navigator:
         return self._broadcast.span is not None and any(self._spool.epochs())
 
     def position(self) -> Position | None:
-        """The latest position that can be trusted."""
-        if span := self._broadcast.span:
-            near, tried = span[1], inf
-            for epoch in self._spool.epochs(backwards=True):
-                if epoch.time_s <= tried - _RETRY_S and epoch.confirmed:
-                    near, tried = round(epoch.rough_clock_ms(near) / 1000 + epoch.time_s), epoch.time_s
-                    if position := locate(epoch, self._broadcast, near):
-                        return position
-        return None
+        """The latest position that can be trusted.
+
+        A few dropped samples throw all code loops off for a second or two. Their signals then seem weaker.
+        """
+        fixes = list(islice(self._fixes(), _COMPARED))
+        clearest = max((level for _, level in fixes), default=0)
+        return next((position for position, level in fixes if level > clearest - _DIP_DB), None)
 
     def write_rinex(self, observations: Target, navigation: Target) -> None:
         """Write both files, or neither. It needs `has_time`."""
@@ -73,6 +75,16 @@ class Navigator:
     def _take(self, prn: int, subframe: Subframe) -> None:
         self.subframes[prn] += 1
         self._broadcast.add(prn, subframe)
+
+    def _fixes(self) -> Iterator[tuple[Position, float]]:
+        """Positions from the capture's end backwards, each with its satellites' median C/N0."""
+        if span := self._broadcast.span:
+            near, tried = span[1], inf
+            for epoch in self._spool.epochs(backwards=True):
+                if epoch.time_s <= tried - _RETRY_S and epoch.confirmed:
+                    near, tried = round(epoch.rough_clock_ms(near) / 1000 + epoch.time_s), epoch.time_s
+                    if position := locate(epoch, self._broadcast, near):
+                        yield position, median(each.measured.cn0_dbhz for each in epoch.observations)
 
     def _clocked(self) -> Iterator[tuple[Epoch, int]]:
         """Each epoch with the receiver's clock, which counts samples and is set in whole milliseconds."""

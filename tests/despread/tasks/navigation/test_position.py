@@ -149,6 +149,15 @@ def test_samples_dropped_just_before_the_end_give_no_wrong_time(navigator, at_s)
     assert position.tow_s == pytest.approx(sky.start % WEEK + position.time_s, abs=1e-6)
 
 
+@pytest.mark.parametrize(("dip_db", "time_s"), [(6, 28), (1, 30)])
+def test_no_position_comes_from_code_loops_that_are_pulling_in(navigator, dip_db, time_s):
+    def spoil(each, t):
+        return replace(each, cn0_dbhz=each.cn0_dbhz - dip_db * (t > 28.5))
+
+    Sky(count=5).send(navigator, every=1, spoil=spoil)
+    assert navigator.position().time_s == time_s
+
+
 def test_the_phase_starts_again_after_dropped_samples(navigator, tmp_path):
     after_a_drop(navigator, Sky(count=1), 15.3, 20, last=30)
     epochs = written(navigator, tmp_path)
