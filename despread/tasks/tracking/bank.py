@@ -10,7 +10,8 @@ import numpy as np
 
 from despread.captures.capture import Samples
 from despread.models.cores.tracker import Tracker
-from despread.models.cores.tracker.parameters import MAX_CHANNELS, TIME_WIDTH
+from despread.models.cores.tracker.parameters import MAX_CHANNELS
+from despread.models.cores.tracker.readings import since_reset
 from despread.models.signals.systems import CHIP_RATE, L1_HZ
 from despread.models.streams import Ints
 from despread.sim.bench import Bench
@@ -116,7 +117,7 @@ class Bank:
 
     def _sorted(self, outputs: Ints) -> dict[int, Rows]:
         spec, found = self.spec, self.spec.readings(outputs)
-        sample = self._fed - (self._fed - found.sample) % (spec.step << TIME_WIDTH)
+        sample = since_reset(spec, found.sample, self._fed)
         # The reference's whole periods are taken out first, so that no hour of samples costs precision.
         origin = self._fed * spec.chips_per_sample / spec.chips
         chips = (sample - self._fed) * float(spec.chips_per_sample) - found.code_phase_chips

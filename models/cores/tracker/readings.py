@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from despread.models.cores.tracker.parameters import CORDIC, DELAY_FRACTION, TrackerParameters
+from despread.models.cores.tracker.parameters import CORDIC, DELAY_FRACTION, TIME_WIDTH, TrackerParameters
 from despread.models.streams import Floats, Ints
 
 
@@ -49,6 +49,11 @@ class Readings:
             carrier_turns=field["carrier_phase"] / (1 << spec.phase_width),
             sample=field["time"] * spec.step,
         )
+
+
+def since_reset(spec: TrackerParameters, sample: Ints, fed: int) -> Ints:
+    """The `sample` of recent readings, counted on through the wraps of `time`. `fed` samples have gone in."""
+    return fed - (fed - sample) % (spec.step << TIME_WIDTH)
 
 
 def snr_db(phase_noise: Ints) -> Floats:

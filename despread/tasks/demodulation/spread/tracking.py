@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from despread.models.cores.tracker import Tracker
-from despread.models.cores.tracker.parameters import TIME_WIDTH
+from despread.models.cores.tracker.readings import since_reset
 from despread.models.streams import Floats, Ints
 from despread.sim.bench import Bench
 from despread.tasks.demodulation.samples import regrouped
@@ -87,7 +87,7 @@ def _outputs(
         fed, size = fed + size, min(_FED, 2 * size)
         block = block[block[:, tracker.output.column("has_sums")] > 0]
         read = tracker.readings(block)
-        now = (fed - (fed - read.sample) % (tracker.step << TIME_WIDTH)) / period
+        now = since_reset(tracker, read.sample, fed) / period
         # A row comes up to a third of a period after its symbol has ended.
         since = (now - read.code_phase_chips / chips + 0.25) % 1 - 0.25
         middles = course.time(now - since - 0.5)
