@@ -219,6 +219,8 @@ class RateLimits:
             return f"{peaks}, or "
         options = {name for stage in (self.spec, *stages_of(self.spec)) for name in stage.parameters}
         ways = {"rate": "raise --rate", "out_width": "lower --out-width"}
+        if "latch_periods" in options:  # a tracker's rows follow its codes, whatever comes before it
+            ways = {"channels": "lower --channels", "latch_periods": "raise --latch-periods"}
         advice = " or ".join(way for name, way in ways.items() if name in options)
         return advice and f"{advice}, or "
 

@@ -51,7 +51,10 @@ class Stall:
         burst = longest_burst(self.spec)
         if format := self.live.words:  # the pins' own register takes the last of them
             clocks = format.words(self.spec) * self.live.word_period(self.spec, self.clock)
-            return (burst - 1) * clocks / self.clock.hz
+            # The outputs of a bunch come some samples apart, so each adds only what it takes beyond those.
+            apart = self.spec.output_spacing(1) / self.live.transfer_rate(self.spec)
+            bunched = self.spec.bunch * max(0, clocks / self.clock.hz - apart)
+            return (burst - 1) * clocks / self.clock.hz + bunched
         if self.live.hostless or not self.baud:
             return 0
         size = words.word_bytes(self.spec.output.fields)
@@ -93,7 +96,8 @@ class Stall:
         return self.depth <= DEEPEST and self._is_made_up
 
     def __str__(self) -> str:
-        burst = f"{longest_burst(self.spec)} output(s) at once hold up the core for {self.seconds:.2g} s"
+        count = self.spec.bunch or longest_burst(self.spec)
+        burst = f"{count} output(s) at once hold up the core for {self.seconds:.2g} s"
         if self.depth <= DEEPEST:
             return f"{burst}, which it cannot make up before the next"
         return f"{burst}, in which {self.backlog} inputs come, and a FIFO takes {DEEPEST - _UNUSABLE}"

@@ -114,6 +114,10 @@ class Composite(Spec):
     def spread(self) -> int:
         return sum(stage.spread for stage in self.stages)
 
+    @property
+    def bunch(self) -> int:
+        return self.stages[-1].bunch  # no stage can follow one that has a bunch
+
     @cached_property
     def interval(self) -> int:
         return 1 + bisect_left(range(1, MAX_INTERVAL), True, key=lambda n: too_slow(self.stages, n) is None)

@@ -109,9 +109,8 @@ class DsssReceiver(DsssParameters):
 
     @property
     def output_rate(self) -> Fraction:
-        """The most: every channel runs, no latch falls on the end of a period, and searches last for one."""
-        latches = Fraction(self.channels, self.latch_steps * self.step)
-        return Fraction(self.channels + 1, round(self.period)) + latches
+        """The most: the tracker's, and searches that last for one period."""
+        return self.tracker.output_rate + Fraction(1, round(self.period))
 
     @property
     def bunch(self) -> int:

@@ -43,7 +43,7 @@ GROWTH = 2  # and has room for a magnitude of two magnitudes, which is under 4 t
 ERROR_WIDTH = CORDIC.angle_width - 1  # a detector's angle spans half a turn
 
 _LARGEST_FACTOR = 7  # the cosine and the sine of a sector add up to no more
-_MOST_SLIP = 4  # the chips by which the loops can lengthen a code period
+MOST_SLIP = 4  # the chips by which the loops can lengthen or shorten a code period
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -270,5 +270,5 @@ class TrackerParameters(Spec):
 
     @property
     def sum_width(self) -> int:
-        longest = math.ceil((self.chips + _MOST_SLIP) * self.samples_per_chip)
+        longest = math.ceil((self.chips + MOST_SLIP) * self.samples_per_chip)
         return signed_width(0, _LARGEST_FACTOR * self.largest_level * longest)

@@ -18,6 +18,7 @@ from despread.models.cores.tracker.parameters import (
     CYCLE_WIDTH,
     DELAY_FRACTION,
     ERROR_WIDTH,
+    MOST_SLIP,
     TIME_WIDTH,
     TrackerParameters,
 )
@@ -169,7 +170,10 @@ class Tracker(TrackerParameters):
 
     @property
     def output_rate(self) -> Fraction:
-        return self.channels * self.chips_per_sample / self.chips
+        """The most: every channel runs with its shortest period, and no latch falls on the end of one."""
+        ends = self.chips_per_sample / (self.chips - MOST_SLIP)
+        latches = Fraction(1, self.latch_steps * self.step)
+        return self.channels * min(ends + latches, Fraction(1, self.step))
 
     @property
     def bunch(self) -> int:
