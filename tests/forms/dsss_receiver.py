@@ -16,7 +16,6 @@ def form(spec, transfers, **more):
     return Form(spec, transfers=transfers, control=command, **more)
 
 
-# A sample takes tens of clocks, so these are short. tests/hdl/test_dsss_receiver.py has longer codes.
-FORMS = [
-    form(DsssReceiver(code="barker:7 mseq:3,2 mseq:3,1", width=2, samples_per_chip=2), 46, flagship=True)
-]
+# A sample takes 78 clocks, so this is the least in which the ordeal's first bursts reach a search's row.
+# tests/hdl/test_dsss_receiver.py has more codes and channels, and longer bursts.
+FORMS = [form(DsssReceiver(code="barker:7", width=1, samples_per_chip=2, latch_periods=1), 21, flagship=True)]
