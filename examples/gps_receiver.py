@@ -15,14 +15,14 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
-from despread import DespreadError, DsssReceiver, connect
+from despread import DespreadError, DsssReceiver, InputError, connect
 
 L1_HZ = 1575.42e6
-SILENCE_S = 5  # with no sample, after which the program gives up
+SILENCE_S = 5  # with no row, after which the program gives up
 PATIENCE_S = 0.5  # with no phase lock, after which a channel is stopped
 STEPS_COUNTED = 1 << 24  # after which the core's time starts again
 
@@ -59,10 +59,11 @@ class Steering:
         self.core, self.send, self.periods, self.prns = core, send, periods, deque(prns)
         info = core.info()
         self.bin_hz, self.wrap = info["bin_hz"], STEPS_COUNTED * info["step_samples"]
-        self.rate, self.start_delay = info["sample_rate_hz"], 2 * info["step_samples"]
-        self.bins = 1 + 2 * math.ceil(doppler_hz / self.bin_hz)
+        self.rate, self.step = info["sample_rate_hz"], info["step_samples"]
+        self.bins = 1 + 2 * math.ceil(round(doppler_hz / self.bin_hz, 1))  # a bin is not quite 500 Hz
         self.channels: dict[int, Channel] = {}
         self.sought: int | None = None
+        self.asked = 0  # the sample at which its sweep entered
         self.results: list[tuple[float, float, float, int]] = []
         self.now = send("channel", core.stop_row(0))  # which a reset has started
         self.search_next()
@@ -73,8 +74,10 @@ class Steering:
         found = self.core.findings(rows)
         for at, sample in enumerate(self.unwrapped(found.sample)):
             expected_hz = (len(self.results) - self.bins // 2) * self.bin_hz
-            # The search that follows a reset is not one of ours.
-            if found.code[at] + 1 == self.sought and abs(found.doppler_hz[at] - expected_hz) < 1:
+            expected = found.code[at] + 1 == self.sought and abs(found.doppler_hz[at] - expected_hz) < 1
+            # The search that follows a reset is not one of ours. `sample` is only good to a step.
+            began = sample - self.periods / 2 * self.rate / 1000
+            if expected and began > self.asked - self.step:
                 self.results.append((found.ratio[at], expected_hz, found.code_phase_chips[at], sample))
         if self.sought and len(self.results) == self.bins:
             self.start(self.sought)
@@ -90,7 +93,7 @@ class Steering:
             self.prns.rotate(-1 - self.prns.index(self.sought))
             lowest_hz = -(self.bins // 2) * self.bin_hz
             row = self.core.search_row(self.sought - 1, lowest_hz, self.bins, self.periods)
-            self.now = self.send("search", row)
+            self.now = self.asked = self.send("search", row)
 
     def start(self, prn: int) -> None:
         """Give the satellite a channel, if its best bin stands out from the noise."""
@@ -100,9 +103,11 @@ class Steering:
         # Noise's ratio has a deviation of 0.52 in one period. A false alarm costs only a channel's time.
         if ratio < 1 + 6 * 0.52 / math.sqrt(self.periods):
             return
-        if 0 < best < self.bins - 1:  # a channel pulls in from under half a bin, so place the peak in its bin
-            below, above = ratios[best - 1], ratios[best + 1]
-            doppler_hz += self.bin_hz / 2 * (above - below) / max(2 * ratio - below - above, 1e-9)
+        # A channel pulls in from under half a bin, so place the peak in its bin. Beyond either end of the
+        # sweep, take a bin to have half the peak's height, as it about does.
+        beyond = (1 + ratio) / 2
+        below, _, above = [beyond, *ratios, beyond][best : best + 3]
+        doppler_hz += self.bin_hz / 2 * (above - below) / max(2 * ratio - below - above, 1e-9)
 
         number = min(set(range(core.channels)) - set(self.channels))
         self.now = self.send("channel", core.stop_row(number))  # for the time on the board
@@ -116,7 +121,7 @@ class Steering:
         samples = self.unwrapped(read.sample)
         self.now = max([self.now, *samples[-1:]])
         for number, channel in list(self.channels.items()):
-            own = (read.channel == number) & read.has_sums & (samples > channel.started + self.start_delay)
+            own = (read.channel == number) & read.has_sums & (samples > channel.started + 2 * self.step)
             if not own.any():
                 continue
             # Half the symbol rate off, a channel locks too, and its sums then change sign in every period.
@@ -154,15 +159,17 @@ def receive(
         if not (
             isinstance(core, DsssReceiver) and core.code == "gps:1-32" and core.carrier_frequency == L1_HZ
         ):
-            sys.exit(f"{build} is not a GPS receiver; build `dsss-receiver --preset gps-l1ca`")
+            raise InputError(f"{build} is not a GPS receiver; build `dsss-receiver --preset gps-l1ca`")
         with board.start_live(samples=samples) as live:
             steering, reported = Steering(core, lambda name, row: live.set(name, row).sample, **search), 0
             deadline = time.monotonic() + SILENCE_S
             with suppress(KeyboardInterrupt):
                 for rows in live:
                     steering.take(rows)
-                    if port and not steering.now and time.monotonic() > deadline:
-                        sys.exit("no sample has come; check the front end's clock and its pin")
+                    if len(rows):  # a search or a channel is always running
+                        deadline = time.monotonic() + SILENCE_S
+                    elif port and time.monotonic() > deadline:
+                        raise DespreadError("no samples are coming; check the front end's clock and its pin")
                     if steering.now - reported >= steering.rate:
                         print(steering.report(), flush=True)
                         reported = steering.now
@@ -171,28 +178,55 @@ def receive(
         print(steering.report())
         board.check()  # on the virtual board, every row has been compared with the model's
         if live.overruns:
-            sys.exit(f"the board dropped {live.overruns} samples; check the front end's clock")
+            raise DespreadError(f"the board dropped {live.overruns} samples; check the front end's clock")
     return steering
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see --help")
+
+
+def check_range(flag: str, value: float, least: float, most: float) -> None:
+    if not least <= value <= most:
+        raise InputError(f"{flag} {value:g} is out of range; use {least:g} to {most:g}")
+
+
+def capture(path: str) -> np.ndarray:
+    try:
+        return np.lib.format.open_memmap(path, "r")
+    except (OSError, ValueError) as error:
+        cause = error.strerror if isinstance(error, OSError) else "not an array of numbers"
+        raise InputError(f"{path}: {cause}; give --input a .npy file with rows of I and Q") from None
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    parser = Parser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("build", help="The build folder.")
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument("--port", help="The board's serial port.")
     source.add_argument("--input", help="A .npy file to play to the virtual board.")
     add = parser.add_argument
-    add("--prn", type=int, nargs="+", choices=range(1, 33), metavar="PRN", help="[default: 1 to 32]")
+    add("--prn", type=int, nargs="+", default=range(1, 33), help="The satellites. [default: 1 to 32]")
     add("--doppler", type=float, default=5000, help="The range to search, either way, in Hz. [default: 5000]")
     add("--periods", type=int, default=10, help="The milliseconds to sum in each bin. [default: 10]")
-    add("--locks", type=int, default=math.inf, help="Stop once so many satellites are in lock.")
-    args = parser.parse_args()
-    search = {"prns": args.prn or range(1, 33), "doppler_hz": args.doppler, "periods": args.periods}
+    add("--locks", type=int, help="Stop once so many satellites are in lock.")
     try:
-        receive(args.build, args.port, np.load(args.input) if args.input else None, args.locks, **search)
-    except (DespreadError, OSError) as error:
-        sys.exit(str(error))
+        args = parser.parse_args(words)
+        for prn in args.prn:
+            check_range("--prn", prn, 1, 32)
+        check_range("--doppler", args.doppler, 0, 30_000)
+        check_range("--periods", args.periods, 1, 31)
+        if args.locks is not None:
+            check_range("--locks", args.locks, 1, len(set(args.prn)))
+        samples = None if args.input is None else capture(args.input)
+        search = {"prns": args.prn, "doppler_hz": args.doppler, "periods": args.periods}
+        receive(args.build, args.port, samples, args.locks or math.inf, **search)
+    except DespreadError as error:
+        print(error, file=sys.stderr)
+        return error.status
+    return 0
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

@@ -80,6 +80,37 @@ def test_the_steering_finds_a_satellite_over_a_slow_link_and_frees_its_channel_w
     assert changes == [[(7, False)], [(7, True)], [(7, False)], []]
 
 
+@pytest.mark.parametrize("doppler", [280, -280, 500])
+def test_the_steering_places_a_peak_in_the_last_bin_of_a_sweep_too(doppler):
+    """From the bin's middle a channel may pull the wrong way, to a false lock."""
+    sky = [Satellite(prn=7, doppler_hz=doppler, code_phase_chips=20, cn0_dbhz=48)]
+    run = steered(GPS, two_bits(gps_signal(sky, RATE, 45)), 2, prns=[7], doppler_hz=500)
+    steering = next(each for each in run if each.channels)
+    assert steering.bins == 3 and steering.channels[0].doppler_hz == pytest.approx(doppler, abs=100)
+
+
+def test_the_steering_leaves_out_the_search_of_the_reset():
+    """That has the same code and bin, but is so short that its noise would pass for a satellite."""
+    rows = GPS.input.random(np.random.default_rng(0), 18 * 4092)
+    *_, steering = steered(GPS, rows, 2, prns=[1], doppler_hz=0)
+    assert not steering.channels and steering.asked > 10 * 4092  # its own search has ended
+
+
+@pytest.mark.parametrize("core", [Tracker, DsssReceiver])
+@pytest.mark.parametrize("latch_periods", [1, 3, 1000])
+def test_no_stretch_of_rows_is_over_a_bunch_ahead_of_the_output_rate(core, latch_periods):
+    """The channels run side by side, at a Doppler shift that shortens their periods by a hundredth."""
+    spec = core(code="gold:5,0", channels=3, latch_periods=latch_periods, carrier_frequency=2e7)
+    engine, hz = spec.engine(), spec.max_doppler
+    for channel in range(3):
+        engine.control("channel", np.array(spec.start_row(channel, 0, hz, 0)))
+    if core is DsssReceiver:
+        engine.control("search", np.array(spec.search_row(0, -hz, 20, 1)))
+    needs = engine.feed(np.zeros((2000 * 124, 2), np.int64)).needs
+    ahead = np.arange(len(needs)) - needs * float(spec.output_rate)
+    assert len(needs) > 3 * 2010 and 1 + (ahead - np.minimum.accumulate(ahead)).max() <= spec.bunch
+
+
 def test_the_steering_does_not_trust_a_lock_half_the_symbol_rate_away():
     sky = [Satellite(prn=7, doppler_hz=500, code_phase_chips=20, cn0_dbhz=50)]
     *_, steering = steered(GPS, two_bits(gps_signal(sky, RATE, 200)), 5, prns=[7], doppler_hz=0)
