@@ -1,6 +1,7 @@
 """The GPS receiver on the ULX3S, steered by examples/gps_receiver.py."""
 
 import json
+from unittest.mock import MagicMock
 
 import numpy as np
 import pytest
@@ -92,6 +93,21 @@ def test_the_example_hands_on_its_options(tmp_path, monkeypatch):
     (((build, port, samples, locks), search),) = calls
     assert (build, port, samples.tolist(), locks) == ("gps", None, [[1, -2]], 1)
     assert search == {"prns": [31], "doppler_hz": 500, "periods": 2}
+
+
+@pytest.mark.parametrize(
+    ("core", "status", "said"),
+    [(Tracker, 2, "not a GPS receiver"), (DsssReceiver, 1, "no samples are coming")],
+)
+def test_the_example_leaves_a_wrong_board_and_one_whose_samples_stop(core, status, said, monkeypatch, capsys):
+    board, names = MagicMock(), EXAMPLE["main"].__globals__
+    board.__enter__.return_value, board.spec = board, core.preset("gps-l1ca")
+    live = board.start_live().__enter__()
+    live.set().sample = 5000
+    live.__iter__.return_value = [np.empty((0, len(board.spec.output.fields)), int)]
+    monkeypatch.setitem(names, "connect", lambda *_: board)
+    monkeypatch.setitem(names, "SILENCE_S", -1)
+    assert EXAMPLE["main"](["gps", "--port", "PORT"]) == status and said in capsys.readouterr().err
 
 
 @pytest.fixture
