@@ -13,6 +13,7 @@ from amaranth import Module, Value
 from despread.hdl.cores.multiplexed.fixed import FixedCompareAndSum
 from despread.hdl.cores.multiplexed.inputs import InputRegisters
 from despread.hdl.cores.multiplexed.loadable import PairedCompareAndSum, PlainCompareAndSum
+from despread.hdl.cores.multiplexed.mirror import MirroredCompareAndSum
 from despread.hdl.cores.multiplexed.readout import (
     CountReadout,
     LanesByPart,
@@ -146,7 +147,9 @@ def _samples(spec: Multiplexed, inputs: InputRegisters) -> dict[str, Sequence[Va
 
 def _compare_and_sum(
     spec: Multiplexed, signal: SignalRegister, reference: ReferenceRegister, inputs: InputRegisters
-) -> FixedCompareAndSum | PairedCompareAndSum | PlainCompareAndSum:
+) -> FixedCompareAndSum | MirroredCompareAndSum | PairedCompareAndSum | PlainCompareAndSum:
+    if spec.uses_mirror:
+        return MirroredCompareAndSum(spec, signal.window, inputs.enables)
     if not spec.programmable:
         return FixedCompareAndSum(spec, signal.window, inputs.enables)
     if spec.uses_pairs:

@@ -80,7 +80,9 @@ def _leaf(m: Module, bits: Sequence[Value], name: str) -> Count:
 def _sum(a: Count, b: Count) -> Count:
     most = a.most + b.most
     total = a.value + b.value
-    if a.most == b.most and most.bit_count() == 1:
-        # The top bit needs both halves full. Taking it from the carry chain would cost a second cell.
-        total = Cat(total[:-1], a.value[-1] & b.value[-1])
+    if most.bit_count() == 1:
+        # The top bit needs both counts full. Taking it from the carry chain would cost a second cell.
+        full = [value[at] for value, limit in (a, b) for at in range(len(value)) if limit >> at & 1]
+        if len(full) <= LEAF_BITS:
+            total = Cat(total[: most.bit_length() - 1], Cat(full).all())
     return Count(total, most)

@@ -30,22 +30,27 @@ class TapGroup(NamedTuple):
     rest: tuple[int, ...]
 
 
-def grouped_taps(spec: Multiplexed) -> TapGroup:
-    """All the taps that are compared, in the cheapest grouping that a few random tries find."""
+def compared_taps(spec: Multiplexed) -> BitsByAge:
     newest_first = (spec.reference * spec.care).repeat(spec.samples_per_chip)[::-1].tolist()
-    taps = {age: int(chip > 0) for age, chip in enumerate(newest_first) if chip}
-    tries = max(1, _SEARCH_TAPS // max(len(taps), 32)) if spec.sharing else 0
-    plans = [_plan(taps, spec.lanes, random.Random(seed).random) for seed in range(tries)]
-    return min(plans, key=lambda plan: _cells(plan, spec.lanes), default=TapGroup(taps, (), tuple(taps)))
+    return {age: int(chip > 0) for age, chip in enumerate(newest_first) if chip}
 
 
-def _plan(taps: BitsByAge, lanes: int, draw: Callable[[], float]) -> TapGroup:
+def grouped_taps(taps: BitsByAge, lanes: range) -> TapGroup:
+    """The cheapest grouping that a few random tries find, for taps that are counted in these lanes."""
+    tries = max(1, _SEARCH_TAPS // max(len(taps), 32))
+    plans = [_plan(taps, lanes, random.Random(seed).random) for seed in range(tries)]
+    return min(plans, key=lambda plan: _cells(plan, lanes))
+
+
+def _plan(taps: BitsByAge, lanes: range, draw: Callable[[], float]) -> TapGroup:
     rest, twins = dict(taps), []
     size = 1 << count_depth(len(taps))
     while size >= LEAF_BITS:
         # A twin's registers must cost less than the logic that they replace.
-        affordable = min(_MOST_DELAY, (lanes * _tree_cells(size) - 1) // size.bit_length())
-        for delay in range(1, affordable + 1 if len(rest) >= 2 * size else 0):
+        affordable = min(_MOST_DELAY, (len(lanes) * _tree_cells(size) - 1) // size.bit_length())
+        for delay in range(
+            lanes.step, lanes.step * affordable + 1 if len(rest) >= 2 * size else 0, lanes.step
+        ):
             if len(ages := _repeats(rest, delay)) >= size:
                 chosen = sorted(sorted(ages, key=lambda _: draw())[:size])
                 twins.append((_plan({age: rest[age] for age in chosen}, lanes, draw), delay))
@@ -70,10 +75,11 @@ def _tree_cells(taps: int) -> int:
     return 2 * taps - taps.bit_length() - 2 if taps > 3 else taps
 
 
-def _cells(group: TapGroup, lanes: int) -> int:
+def _cells(group: TapGroup, lanes: range) -> int:
     """An estimate, to compare plans."""
-    cells = lanes * _tree_cells(len(group.taps))
+    cells = len(lanes) * _tree_cells(len(group.taps))
     for twin, delay in group.twins:
         size = len(twin.taps)
-        cells += _cells(twin, lanes) + delay * size.bit_length() - 2 * lanes * _tree_cells(size)
+        history = delay // lanes.step * size.bit_length()
+        cells += _cells(twin, lanes) + history - 2 * len(lanes) * _tree_cells(size)
     return cells

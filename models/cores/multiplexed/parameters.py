@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     pass
 
 MAX_LENGTH = 4096
-_LEAST_PAIRED = 32  # below this, the accumulator costs what pairing the taps saves
+_LEAST_PAIRED = 32  # below this, pairing taps or lanes costs about what it saves
+_LEAST_MIRRORED = 8  # alike and opposite neighbours among the chips, to pay for the adders of a mirror
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -177,6 +178,19 @@ class MultiplexedParameters(Scaled):
         return self.programmable and self.sharing and plain and self.length >= _LEAST_PAIRED
 
     @cached_property
+    def transitions(self) -> int:
+        """The chips that differ from the one before."""
+        return int(np.count_nonzero(np.diff(self.reference)))
+
+    @property
+    def uses_mirror(self) -> bool:
+        """Whether two lanes share the counts of a fixed code. That needs a chip for every sample."""
+        plain = self.compared == self.length == self.chips and not self.programmable and not self.uses_ring
+        fewer = min(self.transitions, self.chips - 1 - self.transitions)
+        pays = self.chips >= _LEAST_PAIRED and fewer >= _LEAST_MIRRORED
+        return plain and self.sharing and self.lanes % 2 == 0 and pays
+
+    @cached_property
     def allowed_errors(self) -> int:
         """The threshold, as the wrong samples that a match may have, whichever option set it."""
         if self.false_alarm is not None:
@@ -231,6 +245,8 @@ class MultiplexedParameters(Scaled):
             return stages.paired_depth(self.length, self.lanes)
         if self.programmable:
             return stages.compare_and_sum_latency(self.length)
+        if self.uses_mirror:
+            return stages.mirrored_depth(self.length, self.transitions)
         return stages.count_depth(self.compared)
 
     @property

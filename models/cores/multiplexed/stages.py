@@ -14,6 +14,8 @@ BIPOLAR = REGISTER
 OFFSET_STEP = REGISTER
 OFFSET_ACCUMULATOR = REGISTER
 OFFSET_ADDER = REGISTER
+MIRROR_ADDER = REGISTER
+LANE_PAIR = REGISTER + 2 * MIRROR_ADDER  # a leaf, then the adders of the opposite and the alike taps
 
 LEAF_BITS = ICE40.lut_inputs
 
@@ -49,3 +51,9 @@ def offset_latency(lanes: int) -> int:
 def paired_depth(length: int, lanes: int) -> int:
     """The count of the pairs' carries beside the offset, then the sum of the two."""
     return max(compare_and_sum_latency(length // 2), offset_latency(lanes)) + OFFSET_ADDER
+
+
+def mirrored_depth(length: int, transitions: int) -> int:
+    """The count of the alike taps, beside that of the opposite ones and its adder, then the sum of both."""
+    opposite = count_depth(transitions - transitions % LEAF_BITS) + MIRROR_ADDER
+    return max(count_depth(length - 1 - transitions), opposite) + MIRROR_ADDER

@@ -59,6 +59,17 @@ def test_the_most_lanes_take_a_code_shorter_than_a_transfer(programmable):
     assert np.array_equal(counts.ravel(), agreements(signal, code))
 
 
+@pytest.mark.parametrize(("length", "transitions"), [(32, 8), (32, 23), (35, 17), (80, 10), (82, 71)])
+def test_mirrored_lanes_count_every_match_whichever_kind_of_tap_is_rarer(length, transitions):
+    rng = np.random.default_rng(length)
+    code = np.cumprod([1, *np.where(rng.permutation(length - 1) < transitions, -1, 1)])
+    signal, _ = at_every_offset(code, 4, rng)
+    spec = Multiplexed(code=code, lanes=4)
+    assert spec.uses_mirror
+    counts = simulate(spec, signal, "amaranth", traffic=ROUGH).outputs.ravel()
+    assert np.array_equal(counts, agreements(signal, code))
+
+
 def test_paired_taps_follow_a_load_with_the_most_lanes():
     spec = Multiplexed(code=MARKER, lanes=32, programmable=True)
     assert spec.uses_pairs
@@ -190,7 +201,7 @@ def test_the_longest_code_exports_and_counts(options):
 @pytest.mark.full
 @pytest.mark.parametrize(
     ("options", "cells"),
-    [({"code": MARKER, "lanes": 16}, 900), ({"code": "mseq:8,4,3,2", "programmable": True}, 975)],
+    [({"code": MARKER, "lanes": 16}, 785), ({"code": "mseq:8,4,3,2", "programmable": True}, 975)],
     ids=str,
 )
 def test_sharing_keeps_the_core_small(options, cells):
