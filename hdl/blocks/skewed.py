@@ -18,7 +18,7 @@ nothing is delayed by a counted number. Like `register`, the functions here writ
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -30,6 +30,9 @@ from despread.hdl.taps import FirstTaps, Taps
 from despread.models.dsp.latencies import REGISTER
 
 _SPILL = signed(2)
+
+# A flag for the clock of each slice.
+SliceFlags = Taps | FirstTaps | Mapping[int, Value]
 
 
 class Slicing(NamedTuple):
@@ -158,7 +161,8 @@ def skewed_sum(
 class SkewedAdder(Block):
     """`sum` is `word + state + carry`, or just `word` where `bypass` is high. `valid` enables its register.
 
-    The bypass is free, as it fits the spare input of an adder's look-up table.
+    The bypass is free, as it fits the spare input of an adder's look-up table. So is a `sum` that is
+    `inverted`, as that table makes either.
 
     `word` may be short: it may lack the upper cuts of `state`, and end with its sign just above the first of
     those. From there up, the sign and the carry travel as one number, the spill: -1, 0 or 1.
@@ -171,9 +175,10 @@ class SkewedAdder(Block):
         word: SkewedWord,
         state: SkewedWord,
         *,
-        bypass: Taps | FirstTaps,
-        valid: Taps | None,
+        bypass: SliceFlags,
+        valid: SliceFlags | None,
         carry: int = 0,
+        inverted: bool = False,
     ) -> None:
         super().__init__()
         m = self.m
@@ -190,8 +195,9 @@ class SkewedAdder(Block):
             # extra cell and a route. That bit's operand is the bypass, under which the next slice ignores it.
             operand = extended(rest, size + _SPILL.width) if spills else Cat(bits, bypassed)
             result = (Cat(1, operand) + Cat(carry_in, state.bits(low, high)))[1:-1]
+            total = select(bypassed, bits, result[:size])
             with m.If(1 if valid is None else valid[clock]):
-                m.d.sync += self.sum.bits(low, high).eq(select(bypassed, bits, result[:size]))
+                m.d.sync += self.sum.bits(low, high).eq(~total if inverted else total)
                 if spills:
                     carry_in = Const(0, 1)
                     above = select(bypassed, operand[size:], result[size:])

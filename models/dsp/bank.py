@@ -59,21 +59,27 @@ def polyphase(taps: Sequence[int], lanes: int, mixer: Weights, *, down: int = 1,
     return matrices
 
 
-def look_ahead(rows: Matrix) -> Matrix:
+def look_ahead(rows: Matrix, *, centred: bool = False) -> Matrix:
     """The same components as feeds of the integrators, which then remember the past in their place.
 
     With w one transfer's delay, Σ_d rows[d]·w^d = Σ_m feeds[m]·w^(D-m)·(1-w)^m. Feed m skips m
     integrators, and each integrator takes the value that the one before it had a transfer ago. The
     first feed is a plain sum of the lanes, the second a ramp, the third a parabola.
+
+    If `centred`, the second integrator takes the first one's present value. That has the first feed in it,
+    so the ramp is less by as much. It then lies about zero, and its sums are narrower.
     """
     last = len(rows) - 1
-    return [
+    feeds = [
         [
             sum(row[column] * comb(last - delay, skip) for delay, row in enumerate(rows))
             for column in range(len(rows[0]))
         ]
         for skip in range(last + 1)
     ]
+    if centred:
+        feeds[1] = [ramp - plain for plain, ramp in zip(feeds[0], feeds[1], strict=True)]
+    return feeds
 
 
 @dataclass(frozen=True)

@@ -3,19 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 from amaranth import Cat, Const, Value, signed
 
-from despread.hdl.arithmetic import register
+from despread.hdl.arithmetic import register, select
 from despread.hdl.block import Block
 from despread.hdl.blocks.filters.channels import ClearedDelay, previous
 from despread.hdl.blocks.filters.flags import Downsampler
 from despread.hdl.blocks.filters.stage import FilterStage, SampleFlags, SampleWords, numbered
-from despread.hdl.blocks.skewed import SkewedAdder, SkewedWord, extended, overridden, skewed_sum, stored
+from despread.hdl.blocks.skewed import (
+    SkewedAdder,
+    SkewedWord,
+    Slicing,
+    extended,
+    overridden,
+    skewed,
+    skewed_sum,
+    stored,
+)
 from despread.hdl.blocks.table import as_logic
 from despread.models.dsp.bank import ZERO, Bank
 from despread.models.dsp.latencies import REGISTER
-from despread.models.dsp.sum_network import Input, Node, ScaledNode, Span, Sum, Table
+from despread.models.dsp.sum_network import TABLE_INPUTS, Input, Node, ScaledNode, Span, Sum, Table
 
 
 class Commutator(FilterStage):
@@ -44,9 +54,11 @@ class PolyphaseBank(FilterStage):
     phases ──▶ components ─┬─ row 2 ──▶ z⁻¹ ──╮
                            ├─ row 1 ───────▶ (+) ──▶ z⁻¹ ──╮       chain
                            ╰─ row 0 ────────────────────▶ (+) ──▶
+
+    With `cuts`, the chain's adders are sliced there, and its sum is a skewed word.
     """
 
-    def __init__(self, samples: SampleWords, bank: Bank) -> None:
+    def __init__(self, samples: SampleWords, bank: Bank, cuts: tuple[int, ...] = ()) -> None:
         super().__init__(samples)
         m, flags = self.m, samples.flags
         m.submodules.components = components = PolyphaseComponents(samples, bank)
@@ -54,7 +66,7 @@ class PolyphaseBank(FilterStage):
         for (n, terms), spans in zip(numbered(bank.rows), bank.sums, strict=True):
             rows = [components.row(term, samples.time + components.latency) for term in terms]
             if bank.chained:
-                kind = ClearedChain if flags.clears else TransposedChain
+                kind = ClearedChain if flags.clears else partial(TransposedChain, cuts=cuts)
                 m.submodules[f"chain{n}"] = chain = kind(flags, rows, terms, spans)
                 outputs.append(chain.sum)
             else:
@@ -82,8 +94,7 @@ class PolyphaseComponents(Block):
                 self._copies[node] = [samples.words[node.column].value]
                 continue
             if isinstance(node, Table):
-                index = Cat(samples.words[column].value for column in node.columns)
-                value = as_logic(node.values, node.span.width, index)
+                value = self._entry(node, Cat(samples.words[column].value for column in node.columns))
             else:
                 assert isinstance(node, Sum)
                 value = self._sum(node)
@@ -94,6 +105,14 @@ class PolyphaseComponents(Block):
         if term is None:
             return SkewedWord(Const(0, signed(1)), clock)
         return SkewedWord(self._at(term.node, clock - self._start), clock, term.shift)
+
+    def _entry(self, node: Table, index: Value) -> Value:
+        """A full table ends in gates. From a multiplexer, Yosys would make resets that each cost a cell."""
+        if len(index) < TABLE_INPUTS:
+            return as_logic(node.values, node.span.width, index)
+        half = len(node.values) // 2
+        low, high = (as_logic(node.values[at : at + half], node.span.width, index[:-1]) for at in (0, half))
+        return select(index[-1], high, low)
 
     def _sum(self, node: Sum) -> Value:
         """Where one term is shifted, the other's bits below it stay out of the carry chain."""
@@ -142,20 +161,26 @@ class TransposedChain(Block):
         rows: Sequence[SkewedWord],
         terms: Sequence[ScaledNode | None],
         spans: Sequence[Span],
+        cuts: tuple[int, ...],
     ) -> None:
         super().__init__()
         m, valid = self.m, flags.valid
+
+        def sliced(word: SkewedWord, delay: int, name: str) -> SkewedWord:
+            lsb, top = spans[delay].lsb, spans[delay].top
+            if not cuts:
+                return word.resized(lsb, top)
+            return skewed(m, word, Slicing(lsb, top, cuts), word.time, name=f"{name}{delay}")
+
         oldest = _oldest_row(spans)
-        row = rows[oldest].resized(spans[oldest].lsb, spans[oldest].top)
-        total = stored(m, row, valid, name=f"tap{oldest}")
+        total = stored(m, sliced(rows[oldest], oldest, "row"), valid, name=f"tap{oldest}")
         for delay in reversed(range(oldest)):
             name = f"tap{delay}"
             older = previous(m, flags, total, name=f"tap{delay + 1}")
             if terms[delay] is None:
                 total = stored(m, overridden(older, flags.first, 0), valid, name=name)
             else:
-                row = rows[delay].resized(spans[delay].lsb, spans[delay].top)
-                older = older.resized(row.lsb, row.top)
+                row, older = sliced(rows[delay], delay, "row"), sliced(older, delay, "older")
                 m.submodules[name] = adder = SkewedAdder(row, older, bypass=flags.first, valid=valid)
                 total = adder.sum
         self.sum = total

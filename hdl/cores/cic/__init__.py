@@ -35,6 +35,7 @@ from despread.hdl.cores.cic.recursive import (
     Comb,
     Deskew,
     Feed,
+    InPlaceComb,
     IntegrateAndDump,
     Integrator,
     LookAhead,
@@ -48,9 +49,9 @@ from despread.hdl.cores.cic.tail import DcBlocker, GainShifter, Normaliser, Para
 from despread.hdl.pipeline import Pipeline, fields_of, implements
 from despread.models.cores.cic import Cic
 from despread.models.cores.cic.layout import Layout
-from despread.models.cores.cic.rounding import SerialRound
+from despread.models.cores.cic.rounding import HeldRound, SerialRound
 from despread.models.cores.cic.serial_fir import SerialFir
-from despread.models.cores.cic.tail import DcBlock, Follow, Normalise, ParallelFir, Round
+from despread.models.cores.cic.tail import DcBlock, Follow, Normalise, ParallelFir, Round, Stage
 
 
 @implements(Cic)
@@ -117,7 +118,8 @@ def _banks(layout: Layout) -> Iterator[NamedStage]:
         if bank.feeds:
             yield "look_ahead", partial(LookAhead, bank=bank, time=layout.start)
         else:
-            yield f"polyphase{number}", partial(PolyphaseBank, bank=bank)
+            cuts = layout.chain_cuts if number == len(layout.banks) else ()
+            yield f"polyphase{number}", partial(PolyphaseBank, bank=bank, cuts=cuts)
 
 
 def _integrators(layout: Layout) -> Iterator[NamedStage]:
@@ -127,9 +129,10 @@ def _integrators(layout: Layout) -> Iterator[NamedStage]:
     for stage in range(layout.shape.order):
         slicing = pruned(layout, stage)
         if 0 < stage < fed:
-            yield f"feed{stage + 1}", partial(Feed, slicing=slicing)
+            yield f"feed{stage + 1}", partial(Feed, slicing=slicing, early=layout.centred and stage == 1)
         if stage < layout.shape.order - 1:
-            yield f"integrator{stage + 1}", partial(Integrator, slicing=slicing, time=layout.start + stage)
+            time, early = layout.start + stage, layout.centred and stage == 0
+            yield f"integrator{stage + 1}", partial(Integrator, slicing=slicing, time=time, early=early)
     yield "integrate_and_dump", partial(IntegrateAndDump, layout=layout)
 
 
@@ -142,10 +145,20 @@ def _combs(spec: Cic) -> Iterator[NamedStage]:
     elif layout.shared:
         yield "shared_combs", partial(SharedCombs, combs=len(layout.combs), behind=behind)
     elif layout.integrates:
-        slicing = pruned(layout, layout.shape.order)
-        for number, (sign, delay) in enumerate(layout.combs, 1):
-            yield f"comb{number}", partial(Comb, slicing=slicing, sign=sign, delay=delay)
+        yield from _parallel_combs(layout, behind)
         yield "deskew", Deskew
+
+
+def _parallel_combs(layout: Layout, behind: Stage | None) -> Iterator[NamedStage]:
+    slicing, in_place = pruned(layout, layout.shape.order), layout.combs_in_place
+    held = behind.latency if isinstance(behind, HeldRound) else 1
+    for number, (sign, delay) in enumerate(layout.combs, 1):
+        later = len(layout.combs) - number
+        if later < in_place:
+            yield f"comb{number}", partial(InPlaceComb, later=later, held=held if layout.lines_up else None)
+        else:
+            inverted = later == in_place and in_place % 2 == 1
+            yield f"comb{number}", partial(Comb, slicing=slicing, sign=sign, delay=delay, inverted=inverted)
 
 
 def _tail(spec: Cic) -> Iterator[NamedStage]:

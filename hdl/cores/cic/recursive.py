@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from amaranth import Mux, Value, signed
+from amaranth import Cat, Mux, Value, signed
 
-from despread.hdl.arithmetic import register
+from despread.hdl.arithmetic import delayed, register
 from despread.hdl.block import Block
 from despread.hdl.blocks.filters.bank import PolyphaseComponents
 from despread.hdl.blocks.filters.channels import Clear, ClearedDelay, previous
@@ -39,7 +39,9 @@ class Integrator(FilterStage):
             ▲           │
             ╰─ before ──╯
 
-    `before` is each sum without the present sample. Where a `Feed` follows, that is the output.
+    `before` is each sum without the present sample. Where a `Feed` follows, that is the output, unless the
+    integrator is `early`: it then adds a clock sooner, and so has the whole sum by the same clock. Its
+    input is in time for that only if `slicing` has no bit in the lowest slice.
     The first sample starts a new sum, and so does the first of each of the `blocks`.
     """
 
@@ -50,10 +52,11 @@ class Integrator(FilterStage):
         time: int | None = None,
         *,
         blocks: Downsampler | None = None,
+        early: bool = False,
     ) -> None:
         super().__init__(samples)
         m, flags = self.m, samples.flags
-        time = samples.time if time is None else time
+        time = (samples.time if time is None else time) - REGISTER * early
         sums = []
         self.before: list[SkewedWord] = []
         for n, word in numbered(samples.words):
@@ -72,7 +75,8 @@ class Integrator(FilterStage):
                 m.d.comb += before.value.eq(previous(m, flags, adder.sum, name=f"sum{n}").value)
                 sums.append(adder.sum)
             self.before.append(before)
-        self.emit(replace(samples, words=self.before if samples.feeds else sums, hold=flags.spacing))
+        words = self.before if samples.feeds and not early else sums
+        self.emit(replace(samples, words=words, hold=flags.spacing))
 
 
 def _as_each_opens(blocks: Downsampler | None) -> Clear | None:
@@ -88,9 +92,12 @@ def _shortened(slicing: Slicing, word: SkewedWord) -> Slicing:
 
 
 class Feed(FilterStage):
-    """The adder between two integrators, where the next of the `LookAhead` feeds joins."""
+    """The adder between two integrators, where the next of the `LookAhead` feeds joins.
 
-    def __init__(self, samples: SampleWords, slicing: Slicing) -> None:
+    A first sample passes the old sum by, but not that of an `early` integrator, which is its own.
+    """
+
+    def __init__(self, samples: SampleWords, slicing: Slicing, *, early: bool = False) -> None:
         super().__init__(samples)
         m, flags = self.m, samples.flags
         feeds, *later = samples.feeds
@@ -99,12 +106,19 @@ class Feed(FilterStage):
         sums = []
         for (n, word), feed in zip(numbered(samples.words), feeds, strict=True):
             feed = skewed(m, feed, slicing, samples.time, name=f"feed{n}")
-            x = skewed(m, word, slicing, samples.time, name=f"x{n}")
             if flags.clears:
+                x = skewed(m, word, slicing, samples.time, name=f"x{n}")
                 sums.append(stored(m, skewed_sum(m, feed, x, name=f"sum{n}"), flags.valid, name=f"sum{n}"))
-            else:
-                m.submodules[f"adder{n}"] = adder = SkewedAdder(feed, x, bypass=flags.first, valid=valid)
-                sums.append(adder.sum)
+                continue
+            # The feed's bits below the sum have nothing to add, and so no carry.
+            lsb = max(word.lsb, slicing.lsb)
+            x = skewed(m, word, slicing._replace(lsb=lsb), samples.time, name=f"x{n}")
+            upper = replace(feed, value=feed.bits(lsb, feed.top).as_signed(), lsb=lsb)
+            # With a constant for its bypass, each of the adder's carries would cost one more cell.
+            bypass = {clock: ~flags.valid[clock] for clock, _, _ in x.slices()} if early else flags.first
+            m.submodules[f"adder{n}"] = adder = SkewedAdder(upper, x, bypass=bypass, valid=valid)
+            below = delayed(m, feed.bits(feed.lsb, lsb), adder.latency * (lsb > feed.lsb), name=f"below{n}")
+            sums.append(replace(adder.sum, value=Cat(below, adder.sum.value).as_signed(), lsb=feed.lsb))
         self.emit(SampleWords(flags, sums, feeds=later))
 
 
@@ -144,9 +158,13 @@ class Comb(FilterStage):
 
     x ──┬───────────▶ adder ──▶
         ╰──▶ delay ─────╯
+
+    Its output is `inverted` where an `InPlaceComb` wants that.
     """
 
-    def __init__(self, samples: SampleWords, slicing: Slicing, sign: int, delay: int) -> None:
+    def __init__(
+        self, samples: SampleWords, slicing: Slicing, sign: int, delay: int, *, inverted: bool = False
+    ) -> None:
         super().__init__(samples)
         m, flags = self.m, samples.flags
         subtracts = sign < 0
@@ -154,16 +172,53 @@ class Comb(FilterStage):
         for n, word in numbered(samples.words):
             x = skewed(m, word, slicing, word.time, name=f"x{n}")
             # An iCE40 adder cannot invert, so a subtrahend is stored inverted, and gets a carry.
-            inverted = subtracts and not flags.clears
-            m.submodules[f"delay{n}"] = line = DifferentialDelay(x, flags, delay, inverted=inverted)
+            line = DifferentialDelay(x, flags, delay, inverted=subtracts and not flags.clears)
+            m.submodules[f"delay{n}"] = line
             if flags.clears:
                 total = skewed_sum(m, x, line.oldest, subtract=subtracts, name=f"result{n}")
                 results.append(stored(m, total, flags.valid, name=f"result{n}"))
             else:
-                adder = SkewedAdder(x, line.oldest, bypass=flags.first, valid=flags.valid, carry=subtracts)
+                adder = SkewedAdder(
+                    x, line.oldest, bypass=flags.first, valid=flags.valid, carry=subtracts, inverted=inverted
+                )
                 m.submodules[f"adder{n}"] = adder
                 results.append(adder.sum)
         self.emit(SampleWords(flags, results, hold=flags.spacing))
+
+
+class InPlaceComb(FilterStage):
+    """1 - z⁻¹ in one register, which is the result and the delay in turn. Its input must stand meanwhile.
+
+    x ──▶ adder ──┬──▶          As x comes, the register takes the difference. Once that has been read,
+            ▲     │             it takes x itself, through the adder's bypass.
+            ╰─────╯
+
+    An iCE40 adder cannot invert an operand, so the register takes x inverted. A first sample goes the same
+    way, so the difference must be inverted too. The next such comb undoes that, as `~x + x·z⁻¹` is the
+    inverse of the difference. `later` of them follow, and the last gives its word as it is.
+
+    They all take their x together: when the last one's word has been whole for `held` clocks, or with no
+    `held`, as soon as each of its slices has been read.
+    """
+
+    def __init__(self, samples: SampleWords, later: int, held: int | None) -> None:
+        super().__init__(samples)
+        m, flags, word = self.m, samples.flags, samples.words[0]
+        adding = [clock for clock, _, _ in word.slices()]
+        bypass, enable = {}, {}
+        for clock in adding:
+            read = (clock if held is None else adding[-1] + held - 1) + (later + 1) * SkewedAdder.latency
+            coming, leaving = flags.valid[clock - REGISTER], flags.valid[read - REGISTER]
+            bypass[clock] = register(m, ~coming | flags.first[clock - REGISTER], name=f"bypass_{clock}")
+            enable[clock] = register(m, coming | leaving, name=f"enable_{clock}")
+        results = []
+        for n, x in numbered(samples.words):
+            kept = SkewedWord.blank(x.slicing, x.time, f"kept{n}")
+            adder = SkewedAdder(x, kept, bypass=bypass, valid=enable, carry=later % 2, inverted=True)
+            m.submodules[f"adder{n}"] = adder
+            m.d.comb += kept.value.eq(adder.sum.value)
+            results.append(adder.sum)
+        self.emit(SampleWords(flags, results, hold=1 if held is None else len(word.cuts) + held))
 
 
 class DifferentialDelay(Block):

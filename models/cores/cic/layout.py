@@ -63,6 +63,9 @@ class Layout:
     input_spacing: int = 1
     fpga: Fpga = ICE40
     min_rate: int | None = None
+    free_running: bool = False
+    # Whether the first integrator adds a clock early, for a `look_ahead` whose ramp lies about zero.
+    centred: bool = False
 
     @property
     def steps(self) -> int:
@@ -88,7 +91,14 @@ class Layout:
 
     @cached_property
     def banks(self) -> tuple[Bank, ...]:
-        return _banks(self.front, self.width, self.lanes, self.mixer, self.recursive, self.fpga)
+        return _banks(self.front, self.width, self.lanes, self.mixer, self.recursive, self.centred, self.fpga)
+
+    @property
+    def can_centre(self) -> bool:
+        """Negative weights are free in tables. An integrator with no lowest slice has a clock to spare."""
+        if not self.recursive or self.width > 1 or self.fpga.free_registers or len(self.banks[0].rows[0]) < 2:
+            return False
+        return self.slice_of(self.lsbs[0]) > 0
 
     @cached_property
     def pruning(self) -> Pruning:
@@ -143,7 +153,21 @@ class Layout:
 
     @cached_property
     def cuts(self) -> tuple[int, ...]:
-        return cuts_of(min(self.lsbs), self.output.top, self.slice_bits)
+        # With no handshake and no bank of adders, the slices alone set the clock, so each should fit a tile.
+        # That may leave a short one, which only combs of a bit or two in each clock can wait for.
+        alone = self.free_running and self.step == 1 and self._period > self.output.top
+        in_tiles = alone and self.slice_bits == self.fpga.tile_slice and not self.slice
+        return cuts_of(min(self.lsbs), self.output.top, self.slice_bits, in_tiles=in_tiles)
+
+    @property
+    def chain_cuts(self) -> tuple[int, ...]:
+        """The cuts of the last bank's delay chain: the integrators' own, if it would else be slower."""
+        bank = self.banks[-1]
+        longest = max(span.width for span in bank.outputs)
+        slower = bank.chained and longest > self.slice_bits + self.fpga.cut_bits
+        if not (slower and self.integrates) or self.fpga.free_registers:
+            return ()
+        return tuple(cut for cut in self.cuts if cut < min(span.top for span in bank.outputs) - 1)
 
     @property
     def banked(self) -> int:
@@ -235,7 +259,11 @@ class Layout:
         digit = -(-self.output.width // clocks)
         # Back-pressure is cheaper if each output has left before the next is due. That is worth one more bit.
         hurried = self._serial_latency(digit + 1) + _ROUNDING_CLOCKS
-        if self.channels == 1 and hurried < self._period <= self._serial_latency(digit):
+        if (
+            self.channels == 1
+            and not self.free_running
+            and hurried < self._period <= self._serial_latency(digit)
+        ):
             digit += self._can_take(digit + 1)
         return digit if self._can_take(digit) else None
 
@@ -255,7 +283,23 @@ class Layout:
         if self.digit:
             return self.spacing - len(self.combs) - self.digits
         in_comb = self.integrates and self.combs and not self.shared
-        return max(1, self.spacing - len(self.cuts)) if in_comb else 1
+        return max(1, self.spacing - len(self.cuts) - self.combs_in_place) if in_comb else 1
+
+    @property
+    def lines_up(self) -> bool:
+        """Whether the last parallel comb can keep a word's low slices until its top one comes."""
+        return self.spacing > len(self.cuts)
+
+    @property
+    def combs_in_place(self) -> int:
+        """How many of the last parallel combs need only one register. Each takes a clock between outputs."""
+        plain = self.channels == 1 and self.shape.delay == 1 and not self.fpga.free_registers
+        # A filter with whole carry chains stays the textbook's, with which the others are compared.
+        if not (plain and self.integrates and self.cuts and self.comb_form == "parallel"):
+            return 0
+        spare = self.spacing - 1 - len(self.cuts) * self.lines_up
+        # The first comb's input moves on at once, and its output is what stands for all the others.
+        return max(0, min(len(self.combs) - 1, spare))
 
     @property
     def digits(self) -> int:
@@ -342,7 +386,8 @@ class Layout:
             cells += 3 * word + 6 * len(self.combs)
         else:
             path += len(self.combs) * adder(self.output.lsb)
-            path += word * len(self.cuts) // 2 * (self.spacing <= len(self.cuts))
+            path += word * len(self.cuts) // 2 * (not self.lines_up) - word * self.combs_in_place
+            cells += 2 * (len(self.cuts) + 1) * self.combs_in_place + 6 * bool(self.combs_in_place)
         flags = 2 * (self.shape.order + 2 * len(self.cuts) + len(self.combs) * (not self.digit))
         return cells + len(self.mixer) * path + flags + self.steps.bit_length() + 4
 
@@ -379,13 +424,14 @@ def output_bounds(shape: Shape, width: int, mixer: Weights) -> tuple[int, int]:
     return min(lows), max(highs)
 
 
-def cuts_of(lsb: int, top: int, longest: int) -> tuple[int, ...]:
+def cuts_of(lsb: int, top: int, longest: int, *, in_tiles: bool = False) -> tuple[int, ...]:
     """Where to cut a word into the fewest slices of at most `longest` bits.
 
     A carry needs a cell to enter a chain and one to leave it, so the two end slices take a bit more. The
     second slice takes what is left, as pruned words lack the low bits and so should meet few cuts above.
+    With `in_tiles` the others always take a bit less, even if that needs one more slice.
     """
-    slices = -(-(top - lsb) // longest)
+    slices = max(1, -(-(top - lsb - 2) // (longest - 1))) if in_tiles else -(-(top - lsb) // longest)
     inner = -(-(top - lsb - 2) // slices)
     outer = min(inner + 1, longest)
     inner = max(inner, -(-(top - lsb - 2 * outer) // max(slices - 2, 1)))
@@ -404,7 +450,7 @@ def prime_factors(number: int) -> list[int]:
 
 @lru_cache(64)
 def _banks(
-    front: Shape, width: int, lanes: int, mixer: Weights, recursive: bool, fpga: Fpga
+    front: Shape, width: int, lanes: int, mixer: Weights, recursive: bool, centred: bool, fpga: Fpga
 ) -> tuple[Bank, ...]:
     """One bank for tables and for look-ahead; else a bank for each prime factor, whose taps are small."""
     stages = [front]
@@ -420,7 +466,7 @@ def _banks(
         gather = lcm(lanes, stage.rate, len(mixer[0])) // lanes
         matrices = polyphase(stage.taps().tolist(), lanes * gather, mixer, down=stage.rate)
         if recursive:
-            matrices = [look_ahead(rows) for rows in matrices]
+            matrices = [look_ahead(rows, centred=centred) for rows in matrices]
         banks.append(
             Bank.of(matrices, spans * gather, bits=width == 1, gather=gather, feeds=recursive, fpga=fpga)
         )

@@ -412,11 +412,13 @@ class CicParameters(Scaled):
         if self.combs == "auto" and self.fabric.free_registers:
             forms.append("shared")
         for (step, recursive), combs in product(self._splits(), forms):
-            yield Layout(
+            layout = Layout(
                 self.shape, self.width, self.lanes, step, recursive, self.bounds, self.mixer,
                 self.channels, self.programmable, self.slice, combs, shift, self.input_spacing, self.fabric,
-                self.min_rate,
+                self.min_rate, self.free_running,
             )  # fmt: skip
+            centred = replace(layout, centred=True)
+            yield centred if layout.can_centre and centred.can_centre else layout
 
     def _splits(self) -> Iterator[tuple[int, bool]]:
         """The steps that are worth an estimate, and whether each is for the recursive architecture."""

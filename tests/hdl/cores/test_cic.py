@@ -60,6 +60,18 @@ SERIAL = {
     "prune": [False, True],
     "dc_block": [None] * 5 + [2],
 }
+IN_PLACE = {
+    "order": [3, 4, 5],
+    "rate": [2, 3, 4, 6, 8, 12],
+    "width": [1, 3],
+    "lanes": [1, 1, 2, 4],
+    "complex": [False] * 5 + [True],
+    "slice": [None, 2, 4, 6],
+    "combs": ["parallel"],
+    "out_width": [None, 4, 6],
+    "prune": [False, True],
+    "programmable": [False, False, True],
+}
 LOWEST_RATE = {
     "order": [1, 2, 2, 3],
     "rate": [12, 16, 24],
@@ -234,6 +246,33 @@ def test_serial_combs_equal_the_model(seed, chips):
     cic = drawn(Cic, SERIAL | chips, seed)
     form = Form(cic, transfers=(cic.order * cic.delay + 1) * cic.rate)
     assert ordeal(form, "amaranth", Traffic(gaps=seed % 2 / 8, stalls=0.2, seed=seed)) > 0
+
+
+@pytest.mark.parametrize("seed", seeds(6, 40))
+def test_combs_in_place_equal_the_model(seed):
+    draws = (drawn(Cic, IN_PLACE, seed + 100 * attempt) for attempt in range(100))
+    cic = next(each for each in draws if each.layout.combs_in_place)
+    form = Form(cic, transfers=(cic.order + 2) * cic.rate // cic.lanes)
+    assert ordeal(form, "amaranth", Traffic(gaps=seed % 2 / 8, stalls=0.2, seed=seed)) > 0
+
+
+@pytest.mark.parametrize(
+    ("options", "shows"),
+    [
+        (
+            {"order": 3, "rate": 16, "width": 1, "lanes": 8, "architecture": "recursive", "slice": 4},
+            "centred",
+        ),
+        ({"order": 4, "rate": 8, "width": 5, "lanes": 2, "factor": 2, "slice": 3}, "chain_cuts"),
+        ({"order": 4, "rate": 8, "width": 3, "slice": 5, "combs": "parallel"}, "combs_in_place"),
+    ],
+)
+def test_each_saving_equals_the_definition(options, shows):
+    cic = Cic(**options)
+    assert getattr(cic.layout, shows)
+    samples = full_scale(np.random.default_rng(0), cic.width, cic.order * cic.rate)
+    outputs = simulate(cic, samples, "amaranth", traffic=Traffic(gaps=0.2, stalls=0.2)).outputs
+    assert outputs.ravel().tolist() == decimated(samples, cic.order, cic.rate).ravel().tolist()
 
 
 @pytest.mark.parametrize("seed", seeds(3, 16))
