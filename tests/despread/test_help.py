@@ -3,6 +3,7 @@ import shlex
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 from despread.catalogue import CORES, Entry, spec_class
@@ -134,6 +135,7 @@ def test_the_example_of_sim_gives_outputs(cli, core):
 @pytest.mark.parametrize("command", CORE_COMMANDS)
 def test_every_core_s_example_is_of_that_core_and_parses(cli, monkeypatch, command):
     specs = []
+    np.save("noise.npy", np.zeros(8, complex))  # some cores ask their input for its sample rate
     monkeypatch.setattr(f"despread.commands.{command}.run", lambda args: specs.append(args.spec) or 0)
     for core in CORES:
         type_in(cli, example(cli, f"{command} {core}")[-1:])

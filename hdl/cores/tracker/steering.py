@@ -85,7 +85,8 @@ class ChannelSettings(Block):
 
     def write(self, frequency: Value, delay: Value, code: Value, restart: Value, valid: Value) -> None:
         """Set the channel that is being served, for the next step."""
-        m, word = self.m, Signal(self._layout)
+        m = self.m
+        word = Signal(self._layout)
         m.d.comb += [word.frequency.eq(frequency), word.delay.eq(delay)]
         m.d.comb += [word.code.eq(code), word.restart.eq(restart)]
         write = self._memory.write_port()
