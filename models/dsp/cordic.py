@@ -12,13 +12,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from despread.models.dsp.latencies import RAM_READ, REGISTER, tree_depth
-from despread.models.streams import Ints
+from despread.models.streams import Ints, Whole
 
 # An unrolled CORDIC looks up the sum of this many steps' angles, in one look-up table for each bit.
 STEPS_PER_TABLE = 4
 
 
-def wrap(value: Ints, width: int) -> Ints:
+def wrap(value: Whole, width: int) -> Whole:
     """The low `width` bits, as a signed number."""
     half = 1 << width - 1
     return (value + half & 2 * half - 1) - half

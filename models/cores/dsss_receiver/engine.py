@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TypeVar
-
 import numpy as np
 
 from despread.models.cores.code_search.parameters import SAMPLE_WIDTH
 from despread.models.cores.dsss_receiver.parameters import FIRST_SWEEP, DsssParameters
 from despread.models.cores.tracker.parameters import TIME_WIDTH
+from despread.models.dsp.cordic import wrap
 from despread.models.spec import Engine, Outputs
-from despread.models.streams import Ints
-
-Number = TypeVar("Number", int, Ints)
+from despread.models.streams import Ints, Whole
 
 
 class ReceiverEngine(Engine):
@@ -55,7 +52,7 @@ class ReceiverEngine(Engine):
         spec, restarts = self._spec, False
         if self._bins and len(results := self._finder.feed(self._decimated(samples)).values):
             self._report(results[0].tolist(), end + self._period)
-            self._doppler = _wrapped(self._doppler + spec.bin_step, spec.doppler_width)
+            self._doppler = wrap(self._doppler + spec.bin_step, spec.doppler_width)
             self._bins, restarts = self._bins - 1, True
         if self._asked:
             self._code, self._doppler, bins, self._periods = self._asked
@@ -63,12 +60,12 @@ class ReceiverEngine(Engine):
             self._asked, restarts = None, True
         if restarts:
             width = spec.finder.controls["search"].fields[1].width
-            doppler = _wrapped(_moved_down(self._doppler, spec.doppler_shift), width)
+            doppler = wrap(_moved_down(self._doppler, spec.doppler_shift), width)
             self._finder.control("search", np.array([self._code, doppler, self._periods]))
 
     def _decimated(self, samples: Ints) -> Ints:
         spec, limit = self._spec, 1 << SAMPLE_WIDTH - 1
-        levels = {1: 2 * samples - 1, 2: 2 * samples + 1}.get(spec.width, samples)
+        levels = spec.levels(samples)
         sums = levels.reshape(-1, spec.decimation, 2).sum(axis=1) + (1 << max(0, spec.level_shift) >> 1)
         return np.asarray(np.clip(_moved_down(sums, spec.level_shift), -limit, limit - 1))
 
@@ -88,10 +85,5 @@ class ReceiverEngine(Engine):
         self._waiting.append((sample, [fields.get(each.name, 0) for each in spec.output.fields]))
 
 
-def _moved_down(value: Number, places: int) -> Number:
+def _moved_down(value: Whole, places: int) -> Whole:
     return value >> places if places >= 0 else value << -places
-
-
-def _wrapped(value: int, width: int) -> int:
-    half = 1 << width - 1
-    return (value + half) % (2 * half) - half

@@ -67,10 +67,9 @@ class TrackerEngine(Engine):
         from despread.models.cores.tracker.loops import run
 
         spec, first = self._spec, int(self._common["samples"])
-        levels = {1: 2 * rows - 1, 2: 2 * rows + 1}[spec.width] if spec.width <= 2 else rows
         room = (len(rows) // spec.step + 1) * spec.channels + 1
         new = np.empty((room, self._waiting.shape[1]), np.int64)
-        levels = np.ascontiguousarray(levels)
+        levels = np.ascontiguousarray(spec.levels(rows))
         filled = run(levels, self._plan, self._common, self._channels, *self._tables, new)
         results = np.concatenate([self._waiting, new[:filled]])
         due = np.searchsorted(results[:, 0], first + len(rows))

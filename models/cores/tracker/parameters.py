@@ -20,6 +20,7 @@ from despread.models.dsp.cordic import Cordic
 from despread.models.dsp.scaling import signed_width
 from despread.models.options import option
 from despread.models.spec import Spec
+from despread.models.streams import Ints, levels
 
 MIN_CHIPS = 7
 MAX_CHANNELS = 64
@@ -253,6 +254,10 @@ class TrackerParameters(Spec):
         """It has room for the phase loop's kicks, which stay under the symbol rate."""
         most = math.ceil((self.settled("max_doppler") + self.symbol_rate) / self.doppler_step)
         return min(signed_width(-most, most), self.phase_width)
+
+    def levels(self, rows: Ints) -> Ints:
+        """The numbers that input fields stand for. The four values of two bits lie evenly about zero."""
+        return 2 * rows + 1 if self.width == 2 else levels(rows, self.width)
 
     @property
     def largest_level(self) -> int:
