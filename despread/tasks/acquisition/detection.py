@@ -38,9 +38,14 @@ def peak_ratios(peaks: Ints, noise: Ints, lags: int, chips: int, periods: int) -
     return np.asarray(peaks / np.maximum(noise / lags, least))
 
 
+def wrapped(lags: Any, length: int) -> Any:
+    """Differences of lags, the short way round the code."""
+    return (lags + length // 2) % length - length // 2
+
+
 def elsewhere(lags: Any, best: Any, length: int, per_chip: int) -> Any:
     """Which of the peaks' lags differ from `best`. A satellite has one lag in all its bins."""
-    return abs((lags - best + length // 2) % length - length // 2) > _SAME_LAG * per_chip
+    return abs(wrapped(lags - best, length)) > _SAME_LAG * per_chip
 
 
 def stands_alone(ratio: float, rivals: ArrayLike) -> bool:

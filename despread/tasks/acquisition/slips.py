@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from despread.models.signals.systems import L1_HZ
 from despread.models.streams import Floats
 from despread.tasks.acquisition import detection
+from despread.tasks.acquisition.detection import wrapped
 from despread.tasks.acquisition.front_end import Periods
 from despread.tasks.acquisition.sweep import Sighting, Sweep
 
@@ -32,13 +32,9 @@ def unbroken(sweep: Sweep, sighting: Sighting) -> list[Periods]:
     pieces = np.split(np.arange(len(periods)), _cuts(ratios, sighting.satellite.cn0_dbhz, periods))
     lags = [ratios[piece].sum(axis=0).argmax() for piece in pieces]
     return [
-        replace(periods[piece], starts=periods.starts[piece] + _wrapped(lags[0] - lag, periods.length))
+        replace(periods[piece], starts=periods.starts[piece] + wrapped(lags[0] - lag, periods.length))
         for piece, lag in zip(pieces, lags, strict=True)
     ]
-
-
-def _wrapped(lags: Any, length: int) -> Any:
-    return (lags + length // 2) % length - length // 2
 
 
 def _cuts(ratios: Floats, cn0_dbhz: float, periods: Periods) -> list[int]:
@@ -46,7 +42,7 @@ def _cuts(ratios: Floats, cn0_dbhz: float, periods: Periods) -> list[int]:
     chance = _FALSE_SLIP / periods.length
     heads = np.cumsum(ratios, axis=0)[:-1]
     tails = ratios.sum(axis=0) - heads
-    jumps = abs(_wrapped(heads.argmax(axis=1) - tails.argmax(axis=1), periods.length))
+    jumps = abs(wrapped(heads.argmax(axis=1) - tails.argmax(axis=1), periods.length))
     for at in np.argsort(-heads.max(axis=1) - tails.max(axis=1)):
         cut = int(at) + 1
         sides = ((heads[at], cut), (tails[at], len(ratios) - cut))

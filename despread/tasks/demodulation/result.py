@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from despread.models.spec import Spec
+from despread.models.streams import Floats
 from despread.tasks.demodulation.bursts import Burst
 from despread.tasks.demodulation.streaming import Record
 
@@ -53,3 +54,9 @@ class Reception:
             "bursts": [asdict(burst) for burst in self.bursts],
             "frames": None if self.frames is None else len(self.frames),
         }
+
+
+def error_ratio_db(ideal: Floats, power: Floats) -> Floats:
+    """The modulation error ratio of symbols with this mean `power`, of which `ideal` is their points'."""
+    rounding = 1 / 6  # the power of the rounding of I and Q
+    return np.asarray(10 * np.log10(np.maximum(ideal, rounding) / np.maximum(power - ideal, rounding)))

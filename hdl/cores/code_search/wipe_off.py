@@ -15,9 +15,7 @@ from despread.models.cores.code_search.latencies import (
     SUBCARRIER_LATENCY,
     WIPE_OFF_LATENCY,
 )
-from despread.models.cores.code_search.parameters import COSINE, LEVEL_SHIFT
-
-_SECTOR_WIDTH = (len(COSINE) - 1).bit_length()
+from despread.models.cores.code_search.parameters import LEVEL_SHIFT, SECTOR_WIDTH
 
 
 class PairSum(Block):
@@ -61,7 +59,7 @@ class CarrierNco(Block):
         self.latency = latency
         phase = Signal(width, reset_less=True)
         enable.load(self.m, phase, phase + doppler)
-        self.sector = delayed(self.m, phase[-_SECTOR_WIDTH:], latency, name="sector")
+        self.sector = delayed(self.m, phase[-SECTOR_WIDTH:], latency, name="sector")
 
 
 class WipeOff(Block):

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from amaranth import Cat, Const, Mux, Signal, Value, signed
+from amaranth import Mux, Signal, Value, signed
 
-from despread.hdl.arithmetic import delayed_flag, level, register, saturated
+from despread.hdl.arithmetic import delayed_flag, register, saturated
 from despread.hdl.block import Block
 from despread.hdl.cores.dsss_receiver.sweep import SampleClock
+from despread.hdl.cores.tracker.carrier import sample_level
 from despread.models.cores.code_search.parameters import SAMPLE_WIDTH
 from despread.models.cores.dsss_receiver import DsssReceiver
 from despread.models.cores.dsss_receiver.parameters import DECIMATOR_LATENCY
@@ -26,7 +27,7 @@ class SearchDecimator(Block):
         most = spec.decimation * spec.largest_level
         self.sample = []
         for name, part in zip("iq", parts, strict=True):
-            value = Cat(Const(1), part).as_signed() if spec.width == 2 else level(part)
+            value = sample_level(part)
             total = Signal(signed(signed_width(-most, most + half)), reset_less=True, name=f"sum_{name}")
             with m.If(valid):
                 m.d.sync += total.eq(Mux(clock.opens_group, half, total) + value)

@@ -10,8 +10,9 @@ from despread.hdl.blocks.memory import ram
 from despread.hdl.cores.code_search.mixer import SectorMixer
 from despread.hdl.cores.tracker.sequencer import SlotSequencer
 from despread.hdl.cores.tracker.steering import ChannelSettings
+from despread.models.cores.code_search.parameters import SECTOR_WIDTH
 from despread.models.cores.tracker import Tracker, latencies
-from despread.models.cores.tracker.parameters import CYCLE_WIDTH, RAMP_WIDTH, SECTOR_WIDTH
+from despread.models.cores.tracker.parameters import CYCLE_WIDTH, RAMP_WIDTH
 from despread.models.dsp.latencies import REGISTER
 
 
@@ -56,13 +57,13 @@ class ChannelMixer(Block):
         super().__init__()
         m = self.m
         sample = slots.sample[carrier.time + SectorMixer.lead]
-        parts = [_level(part) for part in (sample[: spec.width], sample[spec.width :])]
+        parts = [sample_level(part) for part in (sample[: spec.width], sample[spec.width :])]
         m.submodules.mixer = mixer = SectorMixer(parts, carrier.sector)
         self.product = [part[: spec.product_width].as_signed() for part in mixer.turned]
         self.time = carrier.time + self.latency
 
 
-def _level(field: Value) -> Value:
+def sample_level(field: Value) -> Value:
     """The number that a field stands for. The four values of two bits lie evenly about zero."""
     if len(field) == 1:
         return level(field)

@@ -5,7 +5,13 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from despread.models.cores.code_search.parameters import COSINE, LEVEL_SHIFT, MAX_PERIODS, SearchParameters
+from despread.models.cores.code_search.parameters import (
+    COSINE,
+    LEVEL_SHIFT,
+    MAX_PERIODS,
+    SECTOR_WIDTH,
+    SearchParameters,
+)
 from despread.models.cores.peak import magnitude, unfilled
 from despread.models.spec import Engine, Outputs
 from despread.models.streams import Ints
@@ -14,7 +20,6 @@ Levels = NDArray[np.complex64]
 Spectra = NDArray[np.complex64]
 
 _PHASORS = (np.array(COSINE) - 1j * np.roll(COSINE, len(COSINE) // 4)).astype(np.complex64)
-_SECTOR_WIDTH = (len(COSINE) - 1).bit_length()
 _SAMPLES_AT_ONCE = 1 << 15  # so that the arrays of one step stay in the processor's cache
 
 
@@ -30,7 +35,7 @@ class ChipLevels:
         samples = np.concatenate([self._before, rows.astype(np.float32, order="C").view(np.complex64)[:, 0]])
         filtered = sum(sign * samples[at : at + count] for at, sign in enumerate(spec.chip_shape))
         phases = self._phase + self._step * np.arange(count)
-        turned = filtered * _PHASORS[phases >> spec.phase_width - _SECTOR_WIDTH & len(COSINE) - 1]
+        turned = filtered * _PHASORS[phases >> spec.phase_width - SECTOR_WIDTH & len(COSINE) - 1]
         self._before = samples[count:]
         self._phase = (self._phase + self._step * count) % (1 << spec.phase_width)
         steps = np.floor(turned.view(np.float32) / (1 << LEVEL_SHIFT))

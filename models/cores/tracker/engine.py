@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from despread.models.cores.code_search.parameters import COSINE
+from despread.models.cores.code_search.parameters import COSINE, SECTOR_WIDTH
 from despread.models.cores.tracker.gains import (
     CODE_LOCK_LEVEL,
     LOCK_SHIFT,
@@ -23,7 +23,6 @@ from despread.models.cores.tracker.parameters import (
     ERROR_WIDTH,
     RAMP_WIDTH,
     REFERENCE_FRACTION,
-    SECTOR_WIDTH,
     SUM_BITS,
     SWEEP_WIDTH,
     TIME_WIDTH,

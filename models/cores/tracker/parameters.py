@@ -34,7 +34,6 @@ TIME_WIDTH = 24
 
 # The carrier has 16 sectors, and a ramp over 16 samples sweeps its phase across one. Without the ramp, a
 # carrier near 0 Hz could be measured only to the nearest sector.
-SECTOR_WIDTH = 4
 RAMP_WIDTH = 4
 SWEEP_WIDTH = 8  # the code's dither is a triangle of 2**SWEEP_WIDTH samples
 

@@ -14,7 +14,7 @@ from despread.models.cores.psk_receiver import PskReceiver
 from despread.models.streams import Floats, Ints
 from despread.tasks.demodulation.psk.survey import Survey
 from despread.tasks.demodulation.psk.tuning import Tuning
-from despread.tasks.demodulation.result import Reception
+from despread.tasks.demodulation.result import Reception, error_ratio_db
 
 BLOCK = 64  # symbols
 
@@ -98,8 +98,7 @@ class Demodulation(Reception):
         i, q = (np.abs(outputs[:, part].astype(float)).reshape(-1, BLOCK) for part in (0, 1))
         power = (i * i + q * q).mean(axis=1)
         ideal = i.mean(axis=1) ** 2 if self.receiver.modulation == "bpsk" else (i + q).mean(axis=1) ** 2 / 2
-        rounding = 1 / 6  # the power of the rounding of I and Q
-        return np.asarray(10 * np.log10(np.maximum(ideal, rounding) / np.maximum(power - ideal, rounding)))
+        return error_ratio_db(ideal, power)
 
 
 def _median(values: Floats) -> float | None:

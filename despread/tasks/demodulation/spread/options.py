@@ -13,15 +13,16 @@ from despread.models.codes.sets import canonical_set, members, stored_chips
 from despread.models.cores.code_search import CodeSearch
 from despread.models.cores.tracker import Tracker
 from despread.models.cores.tracker.parameters import MIN_CHIPS
+from despread.models.cores.tracker.rules import BANDWIDTHS
 from despread.models.errors import InputError
 from despread.models.options import flag
 from despread.tasks.demodulation.spread.front_end import KEPT
 from despread.tasks.demodulation.spread.search import LOOK
 
 # The least and the most of each loop's bandwidth, over the baud rate.
-_LOOPS = {"carrier_bandwidth": (1e-3, 0.1), "timing_bandwidth": (1e-4, 0.05)}
+_LOOPS = {"carrier_bandwidth": BANDWIDTHS["pll_bandwidth"], "timing_bandwidth": BANDWIDTHS["dll_bandwidth"]}
 # Those bandwidths from each Es/N0 in dB up. They are as wide as a small loss allows, to follow motion.
-_BANDWIDTHS = {-math.inf: (0.01, 0.002), 4: (0.025, 0.003), 10: (0.05, 0.008), 15: (0.08, 0.02)}
+_BY_LEVEL = {-math.inf: (0.01, 0.002), 4: (0.025, 0.003), 10: (0.05, 0.008), 15: (0.08, 0.02)}
 # The frequency loop has nothing to pull in. It is narrow, since it also widens the code loop at first.
 _FREQUENCY_BANDWIDTH = 0.002
 _WIDTH = 8  # bits
@@ -54,11 +55,9 @@ class Link:
 
     def trackers(self, ratio: float) -> Iterator[Tracker]:
         """The tracker for a burst whose Es/N0 is `ratio`, and then those with wider loops."""
-        least = max(db for db in _BANDWIDTHS if 10 ** (db / 10) <= max(ratio, 0))
+        least = max(db for db in _BY_LEVEL if 10 ** (db / 10) <= max(ratio, 0))
         rows = (
-            dict(zip(_LOOPS, row, strict=True)) | self._loops
-            for db, row in _BANDWIDTHS.items()
-            if db >= least
+            dict(zip(_LOOPS, row, strict=True)) | self._loops for db, row in _BY_LEVEL.items() if db >= least
         )
         return (self._tracker(*loops) for loops in dict.fromkeys(tuple(row.values()) for row in rows))
 

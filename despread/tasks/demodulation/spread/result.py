@@ -13,12 +13,11 @@ from numpy.typing import NDArray
 from despread.models.cores.code_search import CodeSearch
 from despread.models.cores.tracker import Tracker
 from despread.models.streams import Floats, Stream
-from despread.tasks.demodulation.result import Reception
+from despread.tasks.demodulation.result import Reception, error_ratio_db
 
 _WIDTH = 16
 SYMBOLS = Stream.of("y", _WIDTH, complex=True)
 _RUN = 64  # symbols
-_ROUNDING = 1 / 6  # the power of the rounding of I and Q
 
 
 class Start(NamedTuple):
@@ -108,8 +107,7 @@ class SpreadDemodulation(Reception):
             columns = np.stack([times, i, i * i + q * q, self._carriers_hz(rows, number)])
             whole = columns[:, : len(rows) // size * size].reshape(len(columns), -1, size)
             time, along, power, carrier = whole.mean(axis=2)
-            ratio = np.maximum(along**2, _ROUNDING) / np.maximum(power - along**2, _ROUNDING)
-            yield np.stack([time / self.baud, 10 * np.log10(ratio), carrier])
+            yield np.stack([time / self.baud, error_ratio_db(along**2, power), carrier])
 
 
 def _median(parts: list[Floats]) -> float | None:
