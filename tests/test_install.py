@@ -1,12 +1,17 @@
 """The product as pip installs it, far from the checkout."""
 
+import json
 import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+
+from despread import Satellite
+from despread.signals import Bursts, gps_signal
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -20,7 +25,7 @@ def run(*command, **options):
 @pytest.mark.full
 @pytest.mark.tool("git")
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_the_demo_runs_from_an_installed_package(source, tmp_path):
+def test_the_demo_and_the_receivers_run_from_an_installed_package(source, tmp_path):
     target, work = tmp_path / "site", tmp_path / "work"
     package = f"git+{ROOT.as_uri()}"
     if source == "wheel":  # by way of the source distribution
@@ -48,7 +53,28 @@ def test_the_demo_runs_from_an_installed_package(source, tmp_path):
     suggested = printed.splitlines()[-1].split()[-3:]
     assert "self-test passed" in run(sys.executable, "-m", "despread", *suggested, **options)
 
-    sky = "d.signals.gps_signal([d.Satellite(7, 1500, 123.5, 44)], 2.6e6, 200)"
-    run(sys.executable, "-c", f"import despread as d, numpy as np; np.save('sky.npy', {sky})", **options)
-    track = ("track", "sky.npy", "--sample-rate", "2.6M", "--prn", "7", "--json")
-    assert '"locked": true' in run(sys.executable, "-m", "despread", *track, **options)
+    check_the_receivers(work, options)
+
+
+def check_the_receivers(work, options):
+    def despread(command):
+        return json.loads(run(sys.executable, "-m", "despread", *command.split(), "--json", **options))
+
+    np.save(work / "sky.npy", gps_signal([Satellite(7, 1500, 123.5, 44)], 2.6e6, 200))
+    (found,) = despread("acquire sky.npy --sample-rate 2.6M --prn 6-8")["satellites"]
+    assert (found["prn"], found["doppler_hz"]) == (7, 1500)
+    (held,) = despread("track sky.npy --sample-rate 2.6M --prn 7")["satellites"]
+    assert held["locked"]
+
+    plan = despread("plan --sample-rate 3.072M --width 1 --output-rate 48k --bandwidth 20k --rejection 90")
+    assert plan["alias_rejection_db"] >= 90
+
+    code = "--code ls:4,64,63,2 --chip-rate 4kHz"
+    ping = "--frequency 40kHz --sample-rate 192k --triggered --set trigger=1@960 --output ping.wav"
+    despread(f"sim spreader {code} {ping}")
+    (arrival,) = despread(f"range ping.wav {code} --carrier 40k --speed 343")["arrivals"]
+    assert arrival["distance_m"] == pytest.approx(343 * 960 / 192e3, abs=0.002)
+
+    np.save(work / "burst.npy", Bursts().samples(48000, 1200, 1500))
+    burst = despread("demod burst.npy --sample-rate 48k --baud 1200")
+    assert burst["locked_symbols"] > 400 and burst["mer_db"] > 14
