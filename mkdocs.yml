@@ -32,46 +32,46 @@ nav:
   - Start: index.md
   - Tutorial: tutorial.md
   - Tasks:
-      - tasks/microphone.md
-      - tasks/converter.md
-      - tasks/channel.md
-      - tasks/sync-word.md
-      - tasks/ranging.md
-      - tasks/spread-spectrum.md
-      - tasks/gps-search.md
-      - tasks/position.md
-      - tasks/gps-receiver.md
-      - tasks/satellite.md
-      - tasks/amaranth.md
+      - A microphone: tasks/microphone.md
+      - A converter: tasks/converter.md
+      - An HF channel: tasks/channel.md
+      - A sync-word detector: tasks/sync-word.md
+      - A satellite recording: tasks/satellite.md
+      - Ultrasonic ranging: tasks/ranging.md
+      - A spread-spectrum link: tasks/spread-spectrum.md
+      - A GPS search: tasks/gps-search.md
+      - A GPS position: tasks/position.md
+      - A GPS receiver on a board: tasks/gps-receiver.md
+      - A core in Amaranth: tasks/amaranth.md
   - Cores:
       - cores/index.md
+      - Filters:
+          - cic: cores/cic.md
+          - ddc: cores/ddc.md
+          - fir: cores/fir.md
+          - cic-interpolator: cores/cic-interpolator.md
       - Correlators:
-          - all-lag: cores/all-lag.md
-          - gps-acquire: cores/gps-acquire.md
-          - code-search: cores/code-search.md
-          - tracker: cores/tracker.md
-          - dsss-receiver: cores/dsss-receiver.md
           - multiplexed: cores/multiplexed.md
           - matched: cores/matched.md
           - golay: cores/golay.md
           - ls: cores/ls.md
-      - Transmitter:
+          - all-lag: cores/all-lag.md
+      - Spread spectrum and GNSS:
           - spreader: cores/spreader.md
-      - Filters:
-          - cic: cores/cic.md
-          - cic-interpolator: cores/cic-interpolator.md
-          - ddc: cores/ddc.md
-          - fir: cores/fir.md
-      - Synchronisation:
-          - retiming-cic: cores/retiming-cic.md
-          - timing: cores/timing.md
-          - timing at few samples per symbol: cores/timing-interpolating.md
-          - timing with dual differentiators: cores/timing-dual.md
-          - agc: cores/agc.md
-          - carrier: cores/carrier.md
+          - gps-acquire: cores/gps-acquire.md
+          - code-search: cores/code-search.md
+          - tracker: cores/tracker.md
+          - dsss-receiver: cores/dsss-receiver.md
+      - Symbols and frames:
           - psk-receiver: cores/psk-receiver.md
           - fsk-receiver: cores/fsk-receiver.md
           - deframer: cores/deframer.md
+          - agc: cores/agc.md
+          - timing: cores/timing.md
+          - timing at few samples per symbol: cores/timing-interpolating.md
+          - timing with dual differentiators: cores/timing-dual.md
+          - carrier: cores/carrier.md
+          - retiming-cic: cores/retiming-cic.md
   - Reference:
       - reference/glossary.md
       - Using a core:
@@ -79,12 +79,13 @@ nav:
           - reference/api.md
           - reference/simulation.md
           - reference/export.md
-          - reference/pins.md
           - reference/registers.md
+          - reference/pins.md
+          - reference/cic-vendors.md
+      - Finding a peak:
           - reference/peak-readout.md
           - reference/thresholds.md
           - reference/arrivals.md
-          - reference/cic-vendors.md
       - Files and signals:
           - reference/captures.md
           - reference/outputs.md
@@ -92,13 +93,13 @@ nav:
           - reference/modulators.md
       - Commands:
           - reference/plan.md
-          - reference/acquire.md
-          - reference/track.md
-          - reference/navigation.md
           - reference/demod.md
           - reference/demod-fsk.md
           - reference/demod-code.md
           - reference/range.md
+          - reference/acquire.md
+          - reference/track.md
+          - reference/navigation.md
           - reference/activity.md
           - reference/reproduce.md
       - Boards:

@@ -91,6 +91,11 @@ def _link(path):
     soundfile.write(path, Spread(count=60, per_chip=48000 / 6350, offset=240, real=True).samples() / 8, 48000)
 
 
+def _echo(path):
+    ping = "--code barker:13 --chip-rate 4kHz --frequency 40kHz --sample-rate 192k --triggered"
+    main(shlex.split(f"sim spreader {ping} --set trigger=1@960 --seconds 0.02 --output {path}"))
+
+
 # The files that the manual takes the reader to have.
 STAND_INS = {
     "mic.pdm": _microphone,
@@ -99,6 +104,7 @@ STAND_INS = {
     "recording.sigmf-meta": _sigmf,
     "pass.wav": _pass,
     "link.wav": _link,
+    "echo.wav": _echo,
     "rtl.cu8": _rtl_sdr,
     "antenna.cu8": _antenna,
     "gpssim.bin": _simulated,
