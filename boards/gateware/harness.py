@@ -20,6 +20,7 @@ from despread.boards.plan import Plan
 from despread.boards.selftest import BITS, FEEDBACK, TAP
 from despread.hdl.arithmetic import delayed_flag, register
 from despread.hdl.block import Block
+from despread.hdl.blocks.counters import SmallCounter
 from despread.hdl.shell import build
 from despread.models.spec import Spec, trigger_period
 
@@ -265,30 +266,12 @@ class FirstChannel(Block):
         self.is_next = turn[0]
 
 
-class InputCounter(Block):
-    """`count` is the transfers that were `taken` up to `latency` clocks ago.
-
-    `wanted_next` is `wanted`, a clock ahead of its count. The count is in three parts with registered
-    carries, which keeps it off the critical path.
-    """
-
-    latency = 3
+class InputCounter(SmallCounter):
+    """`count` is the transfers that were `taken`. `wanted_next` is `wanted`, a clock ahead of its count."""
 
     def __init__(self, taken: Value, wanted: Value) -> None:
-        super().__init__()
-        m = self.m
-        low = Signal(2, name="low")
-        middle = Signal((COUNT_BITS - len(low)) // 2, name="middle")
-        high = Signal(COUNT_BITS - len(low) - len(middle), name="high")
-        step = delayed_flag(m, taken, name="step")
-        middle_full = delayed_flag(m, middle.all(), name="middle_full")  # it moves every fourth clock at most
-        step_middle = delayed_flag(m, step & low.all(), name="step_middle")
-        step_high = delayed_flag(m, step & low.all() & middle_full, name="step_high")
-        for part, enable in ((low, step), (middle, step_middle), (high, step_high)):
-            with m.If(enable):
-                m.d.sync += part.eq(part + 1)
-        self.count = Cat(register(m, low, name="low_in_step"), middle, high)
-        self.wanted_next = delayed_flag(m, wanted, self.latency - 1, name="wanted")
+        super().__init__(taken, COUNT_BITS)
+        self.wanted_next = delayed_flag(self.m, wanted, self.latency - 1, name="wanted")
 
 
 class Results(Block):

@@ -14,6 +14,8 @@ RUNNING_SUM = 3 * REGISTER  # the term's, and one for each half of the carry cha
 PHASE_ACCUMULATOR = REGISTER
 DSP_PRODUCT = 2 * REGISTER  # a multiplier block has a register on each side
 
+SECTOR_PRODUCT = 3 * REGISTER  # two multiples, their sum, and its sign
+SECTOR_MIXER = SECTOR_PRODUCT + REGISTER
 # The blocks of a serial FIR filter.
 PROGRAM = 2 * REGISTER  # the counter, and the table that it reads
 HISTORY = REGISTER + RAM_READ  # the address, and the word

@@ -23,6 +23,12 @@ from despread.models.streams import Ints
 PHASE_BITS = 32
 MIN_WIDTH, MAX_WIDTH = 4, 20
 
+# A coarse carrier, whose products need no multiplier: five times the cosine and the sine in the middle of
+# each sixteenth of a turn. (5, 1) and (4, 3) are equally long.
+COSINE = (5, 4, 3, 1, -1, -3, -4, -5, -5, -4, -3, -1, 1, 3, 4, 5)
+SINE = COSINE[-4:] + COSINE[:-4]
+SECTOR_WIDTH = (len(COSINE) - 1).bit_length()
+
 
 def tuning_word(frequency: float) -> int:
     """The signed phase step nearest to `frequency`, in cycles per sample."""

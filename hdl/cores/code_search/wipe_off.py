@@ -8,14 +8,15 @@ from amaranth import Cat, Signal, Value
 
 from despread.hdl.arithmetic import delayed, register, saturated
 from despread.hdl.block import Block
-from despread.hdl.cores.code_search.mixer import SectorMixer
+from despread.hdl.blocks.mixer import SectorMixer
 from despread.hdl.enables import ClockEnable, ClockEnableTaps
 from despread.models.cores.code_search.latencies import (
     PAIR_LATENCY,
     SUBCARRIER_LATENCY,
     WIPE_OFF_LATENCY,
 )
-from despread.models.cores.code_search.parameters import LEVEL_SHIFT, SECTOR_WIDTH
+from despread.models.cores.code_search.parameters import LEVEL_SHIFT
+from despread.models.dsp.nco import SECTOR_WIDTH
 
 
 class PairSum(Block):

@@ -7,13 +7,13 @@ from amaranth import Cat, Mux, Value, unsigned
 from despread.hdl.arithmetic import level, register
 from despread.hdl.block import Block
 from despread.hdl.blocks.memory import ram
-from despread.hdl.cores.code_search.mixer import SectorMixer
+from despread.hdl.blocks.mixer import SectorMixer
 from despread.hdl.cores.tracker.sequencer import SlotSequencer
 from despread.hdl.cores.tracker.steering import ChannelSettings
-from despread.models.cores.code_search.parameters import SECTOR_WIDTH
 from despread.models.cores.tracker import Tracker, latencies
 from despread.models.cores.tracker.parameters import CYCLE_WIDTH, RAMP_WIDTH
 from despread.models.dsp.latencies import REGISTER
+from despread.models.dsp.nco import SECTOR_WIDTH
 
 
 class ChannelCarrier(Block):

@@ -12,8 +12,9 @@ from amaranth.lib.wiring import In, Out
 
 from despread.hdl.arithmetic import delayed_flag, level, register
 from despread.hdl.block import Block
+from despread.hdl.blocks.counters import FastCounter
 from despread.hdl.pipeline import fields_of, members
-from despread.hdl.ports.pins.crossing import DEPTH, SAMPLER, Crossing, FastCounter, RingWriter
+from despread.hdl.ports.pins.crossing import DEPTH, SAMPLER, Crossing, RingWriter
 from despread.hdl.ports.pins.edges import BothEdgesIn, EvenDivider
 from despread.hdl.ports.pins.formats import ConverterFormat, check_handshake
 from despread.models.dsp.latencies import REGISTER

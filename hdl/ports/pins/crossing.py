@@ -6,40 +6,19 @@ look-up table between any two registers. The reader keeps the level, and drops w
 
 from __future__ import annotations
 
-from amaranth import Cat, Const, DomainRenamer, Mux, Signal, Value
+from amaranth import Cat, Const, DomainRenamer, Signal, Value
 from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.memory import Memory
 
 from despread.hdl.arithmetic import delayed, delayed_flag, register
 from despread.hdl.block import Block
+from despread.hdl.blocks.counters import FastCounter
 
 SAMPLER = "converter_sampler"  # the domain of the pin's clock. Amaranth lets no outer one share its name.
 DEPTH = 256  # the least, and the default: one block RAM for each 16 bits
 _SPARE_BITS = 4  # words are dropped 16 short of full, as the reader's level is a few clocks old
 _PLENTY_BITS = 3  # at a level of 8, there is a word for each clock that the level is old
 _PACE_BITS = 2  # below that, one is fetched in every fourth clock, by when the level has caught up
-_DIGIT = 3  # bits that count on one 4-input look-up table each
-
-
-class FastCounter(Block):
-    """`count` is the number of clocks with `step`. Each digit takes its carry a clock after the one below."""
-
-    def __init__(self, step: Value, bits: int, clear: Value | None = None) -> None:
-        super().__init__()
-        m = self.m
-        self.latency = self.latency_of(bits)
-        digits = []
-        for number, start in enumerate(range(0, bits, _DIGIT)):
-            digit = Signal(min(_DIGIT, bits - start), name=f"digit{number}")
-            toggles = Cat(Cat(step, digit[:place]).all() for place in range(len(digit)))
-            m.d.sync += digit.eq(digit ^ toggles if clear is None else Mux(clear, 0, digit ^ toggles))
-            digits.append(delayed(m, digit, self.latency - 1 - number))
-            step = register(m, step & digit.all(), name=f"carry{number}")
-        self.count = Cat(digits)
-
-    @staticmethod
-    def latency_of(bits: int) -> int:
-        return -(-bits // _DIGIT)
 
 
 class RingWriter(Block):

@@ -14,10 +14,11 @@ from amaranth import Cat, Const, Module
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from despread.hdl.blocks.counters import Counter
 from despread.hdl.pipeline import members
 from despread.hdl.ports.registers.axi_lite import AxiLiteSlave
 from despread.hdl.ports.registers.file import RegisterFile
-from despread.hdl.ports.registers.status import Counter, LatestStatus
+from despread.hdl.ports.registers.status import LatestStatus
 from despread.hdl.ports.registers.wishbone import WishboneSlave
 from despread.hdl.shell import Core, IntervalTimer
 from despread.models.settings.registers import AXI_LITE, WISHBONE, WORD_BITS, Bus, find_bus, register_map

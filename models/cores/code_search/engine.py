@@ -5,21 +5,16 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from despread.models.cores.code_search.parameters import (
-    COSINE,
-    LEVEL_SHIFT,
-    MAX_PERIODS,
-    SECTOR_WIDTH,
-    SearchParameters,
-)
+from despread.models.cores.code_search.parameters import LEVEL_SHIFT, MAX_PERIODS, SearchParameters
 from despread.models.cores.peak import magnitude, unfilled
+from despread.models.dsp.nco import COSINE, SECTOR_WIDTH, SINE
 from despread.models.spec import Engine, Outputs
 from despread.models.streams import Ints
 
 Levels = NDArray[np.complex64]
 Spectra = NDArray[np.complex64]
 
-_PHASORS = (np.array(COSINE) - 1j * np.roll(COSINE, len(COSINE) // 4)).astype(np.complex64)
+_PHASORS = (np.array(COSINE) - 1j * np.array(SINE)).astype(np.complex64)
 _SAMPLES_AT_ONCE = 1 << 15  # so that the arrays of one step stay in the processor's cache
 
 

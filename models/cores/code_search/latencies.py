@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
-from despread.models.dsp.latencies import RAM_ACCUMULATOR, RAM_READ, REGISTER, RUNNING_SUM, magnitude_latency
+from despread.models.dsp.latencies import (
+    RAM_ACCUMULATOR,
+    RAM_READ,
+    REGISTER,
+    RUNNING_SUM,
+    SECTOR_MIXER,
+    magnitude_latency,
+)
 
 CONTROL_LATENCY = 2 * REGISTER
 PAIR_LATENCY = REGISTER
 SUBCARRIER_LATENCY = REGISTER
-ROTATION_LATENCY = 3 * REGISTER  # two multiples, their sum, and its sign
-WIPE_OFF_LATENCY = ROTATION_LATENCY + 2 * REGISTER  # then the sum of two products, and its two bits
+WIPE_OFF_LATENCY = SECTOR_MIXER + REGISTER  # then each part's two bits
 BUFFER_LATENCY = REGISTER
 SEQUENCER_LATENCY = 2 * REGISTER
 FETCH_LATENCY = RAM_READ + REGISTER

@@ -28,9 +28,6 @@ PLAIN_CHIP = (1, 1)
 BOC_CHIP = (1, 1, -1, -1)
 STEPS_PER_CHIP_RATE = 1 << 17  # of the Doppler shift
 
-# Five times the cosine in the middle of each sixteenth of a turn. (5, 1) and (4, 3) are equally long.
-COSINE = (5, 4, 3, 1, -1, -3, -4, -5, -5, -4, -3, -1, 1, 3, 4, 5)
-SECTOR_WIDTH = (len(COSINE) - 1).bit_length()
 LEVEL_SHIFT = 4
 
 # The default batch is no more than a fifth of the code, or than a fifth of GPS's, which fills an HX8K.

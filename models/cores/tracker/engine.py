@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from despread.models.cores.code_search.parameters import COSINE, SECTOR_WIDTH
 from despread.models.cores.tracker.gains import (
     CODE_LOCK_LEVEL,
     LOCK_SHIFT,
@@ -28,6 +27,7 @@ from despread.models.cores.tracker.parameters import (
     TIME_WIDTH,
     TrackerParameters,
 )
+from despread.models.dsp.nco import COSINE, SECTOR_WIDTH, SINE
 from despread.models.spec import Engine, Outputs
 from despread.models.streams import Ints
 
@@ -47,7 +47,7 @@ class TrackerEngine(Engine):
         self._plan = _plan(spec, loops)
         self._common = _record(samples=0, reference=spec.reference_start % self._plan["reference_wrap"])
         self._channels = np.zeros(spec.channels, _CHANNEL)
-        phasors = np.column_stack([COSINE, np.roll(COSINE, len(COSINE) // 4)])
+        phasors = np.column_stack([COSINE, SINE])
         self._tables = _replicas(spec), phasors, np.array(CORDIC.angles), _signs(loops)
         # Rows whose channel's turn has not come yet. Each begins with the number of the sample that it needs.
         self._waiting = np.empty((0, 1 + len(spec.output.fields)), np.int64)

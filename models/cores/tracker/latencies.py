@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from despread.models.cores.code_search.latencies import ROTATION_LATENCY
 from despread.models.cores.tracker.parameters import CORDIC
-from despread.models.dsp.latencies import RAM_READ, REGISTER
+from despread.models.dsp.latencies import RAM_READ, REGISTER, SECTOR_MIXER
 
 SEQUENCER = 3 * REGISTER  # from a sample to its first slot: its flag, the counters, and the slot
 SETTINGS = RAM_READ
 CARRIER = 2 * REGISTER  # the phase, and its sector
-MIXER = REGISTER + ROTATION_LATENCY + REGISTER  # the factors, the products, and their sums
+MIXER = REGISTER + SECTOR_MIXER  # the factors come first
 POSITION = 3 * REGISTER  # the delay, the difference, and its wrap
 CHIPS = 3 * REGISTER + RAM_READ  # the addresses, the two chips, and the three taps
 EPOCHS = 2 * REGISTER

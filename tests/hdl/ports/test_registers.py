@@ -5,7 +5,7 @@ from amaranth import Module, Signal
 from amaranth.sim import Simulator
 
 from despread import Cic, build, join
-from despread.hdl.ports.registers.status import Counter
+from despread.hdl.blocks.counters import Counter
 from despread.models.settings.registers import ACCESS_LATENCY, register_map
 
 from support.toys import Comb

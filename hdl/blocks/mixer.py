@@ -1,4 +1,4 @@
-"""A mixer with a carrier of 16 phases, which needs no multiplier. The tracker uses it too."""
+"""A mixer with a carrier of 16 phases, which needs no multiplier."""
 
 from __future__ import annotations
 
@@ -8,27 +8,23 @@ from amaranth import Array, Const, Mux, Value, signed
 
 from despread.hdl.arithmetic import delayed, register
 from despread.hdl.block import Block
-from despread.models.cores.code_search.latencies import ROTATION_LATENCY
-from despread.models.cores.code_search.parameters import COSINE
-from despread.models.dsp.latencies import REGISTER
-
-_QUARTER = len(COSINE) // 4
-_SINE = (*COSINE[-_QUARTER:], *COSINE[:-_QUARTER])
+from despread.models.dsp.latencies import REGISTER, SECTOR_MIXER, SECTOR_PRODUCT
+from despread.models.dsp.nco import COSINE, SINE
 
 
 class SectorMixer(Block):
     """`turned` is the sample times exp(-j·phase), as I and Q. `sector` leads."""
 
-    latency = ROTATION_LATENCY + REGISTER
+    latency = SECTOR_MIXER
     lead = REGISTER
 
     def __init__(self, sample: Sequence[Value], sector: Value) -> None:
         super().__init__()
         m, (i, q) = self.m, sample
         m.submodules.i_cos = i_cos = TableProduct(i, COSINE, sector)
-        m.submodules.q_sin = q_sin = TableProduct(q, _SINE, sector)
+        m.submodules.q_sin = q_sin = TableProduct(q, SINE, sector)
         m.submodules.q_cos = q_cos = TableProduct(q, COSINE, sector)
-        m.submodules.i_sin = minus_i_sin = TableProduct(i, [-each for each in _SINE], sector)
+        m.submodules.i_sin = minus_i_sin = TableProduct(i, [-each for each in SINE], sector)
         i_turned = register(m, i_cos.product + q_sin.product)
         q_turned = register(m, q_cos.product + minus_i_sin.product)
         self.turned = i_turned, q_turned
@@ -37,7 +33,7 @@ class SectorMixer(Block):
 class TableProduct(Block):
     """`product` is `x·table[sector]`. The sizes are 1, 3, 4 and 5, so it is x, 4x - x, 4x or 4x + x."""
 
-    latency = ROTATION_LATENCY
+    latency = SECTOR_PRODUCT
     lead = SectorMixer.lead
 
     def __init__(self, x: Value, table: Sequence[int], sector: Value) -> None:
