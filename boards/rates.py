@@ -202,13 +202,13 @@ class RateLimits:
         live, baud = rates.live, rates.baud
         if not live or not baud or live.hostless:
             return None
-        needed, carried = _bytes_a_second(self.spec, live), baud / 10 * protocol.EFFICIENCY
-        least_baud = 10 * needed / protocol.EFFICIENCY
-        if least_baud <= baud:
+        needed, carried = _bytes_a_second(self.spec, live), protocol.live_bytes_a_second(baud)
+        if needed <= carried:
             return None
+        enough = [usual for usual in self._usual_bauds() if needed <= protocol.live_bytes_a_second(usual)]
         return _Fault(
             f"the outputs come at {needed:.0f} bytes a second, and the link carries {carried:.0f}",
-            [[replace(rates, baud=usual) for usual in self._usual_bauds() if usual >= least_baud]],
+            [[replace(rates, baud=usual) for usual in enough]],
             self._fewer_bytes(live, carried)
             + ("use --i2s-pins or --out-pins" if isinstance(live, Microphones) else "use --out-pins"),
         )

@@ -130,6 +130,10 @@ class Stream:
         """Where the field of this name is in an array of transfers."""
         return [field.name for field in self.fields].index(name)
 
+    def by_name(self, rows: Ints) -> dict[str, Ints]:
+        """Each field's values in an array of transfers."""
+        return {field.name: rows[:, column] for column, field in enumerate(self.fields)}
+
     def columns(self, role: Role) -> list[int]:
         """Where the fields with this role are in an array of transfers."""
         return [column for column, field in enumerate(self.fields) if field.role is role]

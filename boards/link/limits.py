@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from despread.boards.folder import Build
 from despread.boards.link import words
-from despread.boards.link.protocol import EFFICIENCY
+from despread.boards.link.protocol import live_bytes_a_second
 from despread.hdl.ports.pins.formats import WordFormat
 from despread.models.errors import InputError
 from despread.models.settings.requests import naming, stages_of
@@ -77,7 +77,7 @@ def _check_output_rate(spec: Spec, build: Build, speedup: float) -> None:
         return
     assert build.link_baud
     outputs = transfer_rate(spec, build) * float(spec.output_rate) * speedup
-    needed, carried = outputs * words.word_bytes(spec.output.fields), build.link_baud / 10 * EFFICIENCY
+    needed, carried = outputs * words.word_bytes(spec.output.fields), live_bytes_a_second(build.link_baud)
     if speedup > 1 and needed > carried:
         raise InputError(
             f"the outputs would come at {needed:.0f} bytes a second, and the link carries {carried:.0f}; "

@@ -24,7 +24,7 @@ IDENTITY_BYTES, SIGNATURE_BYTES, OVERRUN_BYTES = 7, 4, 2
 # Live outputs are sent unasked once this many bytes wait. Being odd, it takes 256 lost frames, and not two,
 # to bring the position, which counts modulo 256, back to where the host expects it.
 PUSH_LEVEL = 127
-EFFICIENCY = 0.92  # the share of the line's bytes left for live outputs, after framing and escapes
+_EFFICIENCY = 0.92  # the share of the line's bytes left for live outputs, after framing and escapes
 REPLAY_BYTES = 1 << 17  # the UP5K's four single-port RAMs
 MAX_CONTROLS = 8
 MAX_BATCHED = 8  # the bytes of the widest side-stream transfer that may share a payload with others
@@ -87,6 +87,11 @@ def bit_clocks(link_hz: float, baud: int) -> Fraction:
     exact = Fraction(link_hz / baud)
     whole = Fraction(round(exact))
     return whole if exact < 8 or abs(whole / exact - 1) <= 0.01 else exact.limit_denominator(3)
+
+
+def live_bytes_a_second(baud: int) -> float:
+    """The bytes of live outputs that the line carries. Each takes ten bits."""
+    return baud / 10 * _EFFICIENCY
 
 
 def encode_request(op: int, tag: int, ack: int, payload: bytes = b"") -> bytes:

@@ -67,7 +67,7 @@ class Stall:
         if self.live.hostless or not self.baud:
             return 0
         burst_bytes = longest_burst(self.spec) * words.word_bytes(self.spec.output.fields)
-        return max(0, burst_bytes - _RING_ROOM) / (self.baud / 10 * protocol.EFFICIENCY)
+        return max(0, burst_bytes - _RING_ROOM) / protocol.live_bytes_a_second(self.baud)
 
     @property
     def backlog(self) -> int:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from despread.models.chains.joints import stage_name
 from despread.models.errors import InputError
-from despread.models.options import options_of
+from despread.models.options import options_by_name
 from despread.models.responses.response import LinearFilter
 from despread.models.spec import Spec
 
@@ -48,7 +48,7 @@ def _full_scale(width: int) -> float:
 
 def _refusal(position: int, stage: Spec, level: float, full_scale: float) -> str:
     name = stage_name(position, stage.name)
-    option = next(each for each in options_of(type(stage)) if each.name == "boost")
+    option = options_by_name(type(stage))["boost"]
     boost = option.nearest(
         stage.parameters["boost"] + math.floor(math.log2(_GOOD_SYMBOL * full_scale / level))
     )

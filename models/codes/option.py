@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from typing import Any
 
 from despread.models.codes.names import canonical
@@ -19,10 +18,9 @@ def code_option(
 
     It takes the further arguments of `option`.
     """
-    metadata = option(default, help, **more).metadata
-    return dataclasses.field(default=default, metadata={**metadata, "code": canonical})
+    return option(default, help, read=canonical, **more)
 
 
 def codes_option(help: str) -> Any:
     """A required field that names one code or several, as `sets.py` reads them."""
-    return dataclasses.field(metadata={**option(REQUIRED, help).metadata, "code": canonical_set})
+    return option(REQUIRED, help, read=canonical_set)

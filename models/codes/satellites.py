@@ -1,5 +1,6 @@
 """The codes that navigation satellites send on L1: C/A for GPS, SBAS and QZSS, and Galileo's E1-B."""
 
+from functools import cache
 from importlib.resources import files
 
 from despread.models.codes.checks import Chips, from_hex
@@ -37,9 +38,13 @@ def qzss_ca(prn: int) -> Chips:
 
 def galileo_e1b(prn: int) -> Chips:
     """The 4092 chips of a Galileo satellite's E1-B code, without the subcarrier. No register makes them."""
+    return from_hex(_galileo_codes()[_place("Galileo E1-B", prn, GALILEO_PRNS)])
+
+
+@cache
+def _galileo_codes() -> list[str]:
     lines = files(__package__).joinpath("galileo_e1b.txt").read_text("ascii").splitlines()
-    codes = [line for line in lines if not line.startswith("#")]
-    return from_hex(codes[_place("Galileo E1-B", prn, GALILEO_PRNS)])
+    return [line for line in lines if not line.startswith("#")]
 
 
 def _place(signal: str, prn: int, prns: range) -> int:

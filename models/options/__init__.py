@@ -38,6 +38,7 @@ def option(
     group: Group = "further",
     default_text: str = "",
     range_text: str = "",
+    read: Callable[[Any], Any] | None = None,
 ) -> Any:
     """A field of a spec. `low` and `high` bound a number, or each number of a tuple.
 
@@ -51,11 +52,12 @@ def option(
 
     A frequency says what it counts cycles `per`, and may then be given in hertz: `"second"`, `"sample"` of
     the input, or the name of an option that is a number of input samples.
+
+    An option that may name a file, as a code or a list of taps does, has a `read` for its stored value.
     """
-    metadata = {"help": help, "low": low, "high": high, "added": added, "per": per}
-    metadata |= {"released": released}
+    metadata = {"help": help, "low": low, "high": high, "added": added, "released": released, "per": per}
     metadata |= {"group": group, "default_text": default_text, "range_text": range_text}
-    return dataclasses.field(default=default, metadata=metadata)
+    return dataclasses.field(default=default, metadata=metadata | {"code": read})
 
 
 @dataclass(frozen=True)
@@ -184,6 +186,10 @@ def options_of(cls: Any) -> tuple[Option, ...]:
     fields = {field.name: field for field in dataclasses.fields(cls) if "help" in field.metadata}
     declared = [name for base in cls.__mro__ for name in vars(base).get("__annotations__", ())]
     return tuple(_describe(fields[name], hints[name]) for name in dict.fromkeys(declared) if name in fields)
+
+
+def options_by_name(cls: Any) -> dict[str, Option]:
+    return {each.name: each for each in options_of(cls)}
 
 
 def grouped_options(cls: Any) -> dict[Group, list[Option]]:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any, NoReturn
 
 from despread.models.errors import InputError
-from despread.models.options import REQUIRED, options_of
+from despread.models.options import REQUIRED, options_by_name
 
 
 class Draft:
@@ -16,7 +16,7 @@ class Draft:
     """
 
     def __init__(self, kind: Any, options: Mapping[str, Any]) -> None:
-        known = {each.name: each for each in options_of(kind)}
+        known = options_by_name(kind)
         if unknown := options.keys() - known.keys():
             raise TypeError(f"{kind.__name__} got an unexpected keyword argument {min(unknown)!r}")
         self.kind, self.name = kind, kind.name
@@ -25,7 +25,7 @@ class Draft:
     @staticmethod
     def suits(kind: Any, options: Mapping[str, Any]) -> bool:
         """Whether these are options of that kind of spec, and lack nothing but the width."""
-        known = {each.name: each for each in options_of(kind)}
+        known = options_by_name(kind)
         missing = [name for name, each in known.items() if each.default is REQUIRED and name not in options]
         return missing == ["width"] and options.keys() <= known.keys()
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from despread.models.errors import InputError
-from despread.models.options import REQUIRED, Option, options_of
+from despread.models.options import REQUIRED, Option, options_by_name, options_of
 from despread.models.units import has_unit, hertz, written
 
 _SLOWEST, _FASTEST = 1e-15, 1e15
@@ -24,7 +24,7 @@ def in_hertz(kind: type, values: Mapping[str, Any]) -> list[Option]:
 
 def from_hertz(kind: type, values: Mapping[str, Any], sample_rate: float | None) -> dict[str, Any]:
     """The values with a plain number in place of each of those. `sample_rate` is that of the core's input."""
-    options, plain = {each.name: each for each in options_of(kind)}, dict(values)
+    options, plain = options_by_name(kind), dict(values)
     for each in in_hertz(kind, values):
         counter = options.get(each.per or "")
         count = values.get(counter.name, counter.default) if counter else 1
@@ -37,7 +37,7 @@ def from_hertz(kind: type, values: Mapping[str, Any], sample_rate: float | None)
 
 def value_of(kind: type, values: Mapping[str, Any], name: str) -> Any:
     """What a spec of this class with these options would hold for one of them, which has a default."""
-    (option,) = (each for each in options_of(kind) if each.name == name)
+    option = options_by_name(kind)[name]
     return option.check(values.get(name, option.default))
 
 

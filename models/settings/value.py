@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -14,6 +14,7 @@ import numpy as np
 
 from despread.models.errors import InputError
 from despread.models.streams import Ints, Stream
+from despread.models.units import has_unit, hertz
 
 _INTEGER = re.compile(r"[-+]?(?:(?P<hex>0x[0-9a-f]{1,30})|[0-9]{1,30})", re.IGNORECASE)
 _DECIMAL = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]{1,2})?", re.IGNORECASE)
@@ -65,6 +66,11 @@ class Value:
             return [_number(word) for word in self.given.split(",")]
         given = self.given.tolist() if isinstance(self.given, np.ndarray) else self.given
         return [_number(part) for part in (given if isinstance(given, Sequence) else [given])]
+
+    def from_hertz(self, place: int, word: Callable[[float], int]) -> Value:
+        """The same with the part at this place as its field's `word`, if it is a frequency with a unit."""
+        parts = enumerate(self.parts)
+        return Value([word(hertz(part)) if at == place and has_unit(part) else part for at, part in parts])
 
     def transfer(self, stream: Stream, **limits: tuple[int, int]) -> Ints:
         """One transfer, of an integer for each field, as an array of one row.

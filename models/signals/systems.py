@@ -25,7 +25,6 @@ class System:
     chips: int
     boc: bool
     periods_per_symbol: int
-    rinex_letter: str
 
     @property
     def period_ms(self) -> int:
@@ -48,10 +47,10 @@ class System:
 SYSTEMS = {
     each.name: each
     for each in (
-        System("gps", "GPS", range(1, 33), 1023, boc=False, periods_per_symbol=20, rinex_letter="G"),
-        System("sbas", "SBAS", SBAS_PRNS, 1023, boc=False, periods_per_symbol=2, rinex_letter="S"),
-        System("qzss", "QZSS", QZSS_PRNS, 1023, boc=False, periods_per_symbol=20, rinex_letter="J"),
-        System("galileo", "Galileo", GALILEO_PRNS, 4092, boc=True, periods_per_symbol=1, rinex_letter="E"),
+        System("gps", "GPS", range(1, 33), 1023, boc=False, periods_per_symbol=20),
+        System("sbas", "SBAS", SBAS_PRNS, 1023, boc=False, periods_per_symbol=2),
+        System("qzss", "QZSS", QZSS_PRNS, 1023, boc=False, periods_per_symbol=20),
+        System("galileo", "Galileo", GALILEO_PRNS, 4092, boc=True, periods_per_symbol=1),
     )
 }
 

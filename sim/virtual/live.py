@@ -91,12 +91,3 @@ class Playback(Recording):
         return MismatchError(
             f"{self._spec.name} on the board stopped after {self._outputs} of {self._total} outputs"
         )
-
-
-def play_live(
-    board: VirtualBoard, connection: Connection, rows: Ints, timetable: Timetable | None = None
-) -> Ints:
-    """Play input transfers to the pins, and return all that comes over the link."""
-    assert connection.link.port is board
-    timetable = timetable or Timetable(connection.spec)
-    return Playback(connection, timetable, rows).start().read(1 << 62)

@@ -21,7 +21,6 @@ from despread.models.cores.code_search.parameters import MAX_PERIODS, SearchPara
 from despread.models.settings.value import Meaning, Setting, Value
 from despread.models.spec import Engine
 from despread.models.streams import Ints
-from despread.models.units import has_unit, hertz
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,11 +34,8 @@ class SearchSpec(SearchParameters):
 
     def _search_meaning(self, value: Value, **limits: tuple[int, int]) -> Meaning:
         """The Doppler shift may have a unit. A code or a count that the core would wrap is refused."""
-        parts = [
-            self.doppler_word(hertz(part)) if at == 1 and has_unit(part) else part
-            for at, part in enumerate(value.parts)
-        ]
-        rows = Value(parts).transfer(self.controls["search"], periods=(1, MAX_PERIODS), **limits)
+        value = value.from_hertz(1, self.doppler_word)
+        rows = value.transfer(self.controls["search"], periods=(1, MAX_PERIODS), **limits)
         return Meaning(rows, Fraction(1, self.length * int(rows[0, -1])))
 
     def engine(self) -> Engine:

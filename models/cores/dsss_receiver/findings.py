@@ -28,7 +28,7 @@ class Findings:
 
     @classmethod
     def of(cls, spec: DsssParameters, rows: Ints) -> Findings:
-        field = {each.name: rows[:, column] for column, each in enumerate(spec.output.fields)}
+        field = spec.output.by_name(rows)
         period = round(spec.period)
         # A lag is a chip's first sample, so the chip's edge lies half a sample before it on average.
         delay = field["code_phase"] / (1 << DELAY_FRACTION) - 0.5 / spec.samples_per_chip

@@ -24,7 +24,6 @@ from despread.models.options import listed
 from despread.models.settings.value import Meaning, Setting, Value
 from despread.models.spec import Engine
 from despread.models.streams import Field, Ints, Stream
-from despread.models.units import has_unit, hertz
 
 # The reference keeps exactly to a count of samples only at a power of two.
 _SAMPLES_PER_CHIP = (2, 4, 8, 16, 32, 64)
@@ -72,16 +71,12 @@ class DsssReceiver(DsssParameters):
         """A sweep's first Doppler shift may have a unit. One that would leave the range is refused."""
         if name != "search":
             return super().meaning(name, value)
-        parts = [
-            self._doppler(hertz(part)) if at == 1 and has_unit(part) else part
-            for at, part in enumerate(value.parts)
-        ]
-        stream = self.controls[name]
+        value, stream = value.from_hertz(1, self._doppler), self.controls[name]
         most = min(stream.fields[1].high, int(self.finder.max_doppler / self.doppler_step))
         limits = {"code": (0, len(self.codes) - 1), "doppler": (-most, most), "periods": (1, MAX_PERIODS)}
-        _, doppler, _, _ = Value(parts).transfer(stream, **limits)[0]
+        _, doppler, _, _ = value.transfer(stream, **limits)[0]
         most_bins = min(stream.fields[2].high, 1 + (most - int(doppler)) // self.bin_step)
-        return Meaning(Value(parts).transfer(stream, bins=(0, most_bins)))
+        return Meaning(value.transfer(stream, bins=(0, most_bins)))
 
     @property
     def controls(self) -> Mapping[str, Stream]:

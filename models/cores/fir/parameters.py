@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, cast
+from typing import cast
 
 from despread.models.cores.fir.choosing import estimate
 from despread.models.cores.fir.files import MAX_TAPS, read_taps
@@ -27,11 +26,6 @@ USUAL_TAP_WIDTH = 16
 MAX_FRACTION_BITS = 128
 
 
-def _taps_option(help: str) -> Any:
-    """A list of numbers that may also name a file."""
-    return dataclasses.field(metadata={**option(REQUIRED, help).metadata, "code": read_taps})
-
-
 @dataclass(frozen=True, kw_only=True)
 class FirParameters(Scaled):
     """What the filter's rules, model and datasheet read."""
@@ -39,9 +33,11 @@ class FirParameters(Scaled):
     uses_spacing = True
     also_main = ("out_width",)
 
-    coefficients: tuple[float, ...] = _taps_option(
+    coefficients: tuple[float, ...] = option(
+        REQUIRED,
         f"The 1 to {MAX_TAPS} taps, from h[0] on, or `file:PATH` for a file of text, `.npy` or Xilinx's "
-        "`.coe`. Integers are used as they are. Real taps are scaled by a power of two, and rounded."
+        "`.coe`. Integers are used as they are. Real taps are scaled by a power of two, and rounded.",
+        read=read_taps,
     )
     width: int = option(
         REQUIRED, "The bits of each signed input sample. A 1-bit sample stands for -1 or +1.", low=1, high=32

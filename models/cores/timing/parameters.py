@@ -172,11 +172,6 @@ class TimingParameters(Composite, Fitted):
     )
 
     @property
-    def detector_is_open(self) -> bool:
-        """Whether a chain may still choose another."""
-        return self.asked.get("detector") in (None, "auto")
-
-    @property
     def interpolates(self) -> bool:
         """Unless asked to, only where the other form cannot work, and none of its parts is asked for."""
         if "form" in self.asked:

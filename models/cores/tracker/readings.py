@@ -35,7 +35,7 @@ class Readings:
 
     @classmethod
     def of(cls, spec: TrackerParameters, rows: Ints) -> Readings:
-        field = {each.name: rows[:, column] for column, each in enumerate(spec.output.fields)}
+        field = spec.output.by_name(rows)
         return cls(
             channel=field["channel"],
             has_sums=field["has_sums"] > 0,

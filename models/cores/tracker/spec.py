@@ -29,7 +29,6 @@ from despread.models.settings.value import Meaning, Setting, Value
 from despread.models.signals.gps import L1_HZ
 from despread.models.spec import Engine
 from despread.models.streams import Field, Ints, Stream
-from despread.models.units import has_unit, hertz
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -109,10 +108,9 @@ class Tracker(TrackerParameters):
 
     def meaning(self, name: str, value: Value) -> Meaning:
         """The Doppler shift and the code phase may have a unit, and the last two fields default to 1."""
-        parts = list(value.parts)
+        parts = list(value.from_hertz(2, self._doppler).parts)
         if len(parts) >= 4:
             in_chips = _IN_CHIPS.fullmatch(str(parts[3]))
-            parts[2] = self._doppler(hertz(parts[2])) if has_unit(parts[2]) else parts[2]
             parts[3] = self._delay(float(in_chips[1])) if in_chips else parts[3]
             parts += [1] * (len(self.controls[name].fields) - len(parts))
         rows = Value(parts).transfer(

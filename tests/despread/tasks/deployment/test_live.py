@@ -9,13 +9,18 @@ import soundfile
 from despread.boards.link.host import Connection
 from despread.boards.link.requests import LinkError
 from despread.boards.link.serial_port import SerialPort
-from despread.sim.virtual.live import play_live
+from despread.models.settings.timetable import Timetable
+from despread.sim.virtual.live import Playback
 from despread.sim.virtual.sources import pdm_pattern
 from despread.tasks.deployment import load_build
 
 from support.wires import Wire, terminal
 
 I2S = "cic --order 3 --rate 32 --width 1 --channels 3 --pdm-pins B11,C11,A10 --i2s-pins A11,A9,B10,B9"
+
+
+def play_live(connection, rows):
+    Playback(connection, Timetable(connection.spec), rows).start().read(1 << 62)
 
 
 def densities(samples, *ones):
@@ -75,7 +80,7 @@ def test_a_damaged_live_frame_is_an_error_and_the_next_host_starts_afresh(microp
             board = Connection(*design, wire)  # after an error, the board is still sending
             wire.up.plant({position: mask} if position else {})
             try:
-                play_live(wire, board, rows)
+                play_live(board, rows)
             except LinkError as error:
                 assert position and "live outputs were lost" in str(error)
                 errors += 1
@@ -118,7 +123,7 @@ def test_overruns_are_counted(downconverter):
         assert 4000 / 11 - 240 <= board.overruns <= 4000
 
         board.overruns = 0
-        play_live(wire, board, np.random.default_rng(5).choice([-3, -1, 1, 3], (128 * 8, 2)))
+        play_live(board, np.random.default_rng(5).choice([-3, -1, 1, 3], (128 * 8, 2)))
         assert (board.outputs, board.mismatches, board.overruns) == (8, 0, 0)
 
 
