@@ -53,7 +53,7 @@ class Spreader(Spec):
     )
     chip_rate: float = option(
         REQUIRED,
-        "The chips in each sample, such as 0.125. A chip need not last a whole number of samples.",
+        "The chip rate, as a fraction of the sample rate. A chip need not last a whole number of samples.",
         low=_SLOWEST,
         high=1,
         per="sample",

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from despread.models.codes import chips
-from despread.models.codes.option import codes_option
+from despread.models.codes.option import boc_option, chip_rate_option, codes_option
 from despread.models.codes.sets import MAX_CODES, stored_chips
 from despread.models.cores.code_search.base import SearchSpec
 from despread.models.cores.code_search.parameters import (
@@ -25,7 +25,7 @@ from despread.models.options.frequencies import value_of
 from despread.models.settings.value import Meaning, Setting, Value
 from despread.models.streams import Field, Ints, Stream
 
-FEWEST_CHIPS = 4
+MIN_CHIPS = 4
 _RATE_ERROR = 0.01  # a board makes the clock of its pins only to within half of this
 _CODE = Field("code", (MAX_CODES - 1).bit_length(), signed=False)
 _DOPPLER = Field("doppler", (STEPS_PER_CHIP_RATE - 1).bit_length())  # half the chip rate, either way
@@ -44,24 +44,11 @@ class CodeSearch(SearchSpec):
 
     name = "code-search"
 
-    code: str = codes_option(
-        "The codes to store, such as `gold:7,3` or `gps:1-32`. They are numbered from 0, and have one "
-        "length of 4 to 4096 chips."
+    code: str = codes_option(MIN_CHIPS)
+    chip_rate: float = chip_rate_option(
+        " It gives the Doppler shift its scale. The input has two samples per chip."
     )
-    chip_rate: float = option(
-        1.023e6,
-        "The chips in a second, which gives the Doppler shift its scale. The input has two samples per chip.",
-        low=1e-3,
-        high=1e12,
-        per="second",
-        group="main",
-        range_text="0.001 to 1e12",
-    )
-    boc: bool = option(
-        False,
-        "Search for a signal with a BOC(1,1) subcarrier, such as Galileo E1-B, in which each chip changes "
-        "sign halfway. The input then has four samples per chip.",
-    )
+    boc: bool = boc_option(" The input then has four samples per chip.")
     code_number: int = option(
         0,
         "The stored code to search for after reset. The side stream `search` changes it, --doppler and "
@@ -98,10 +85,9 @@ class CodeSearch(SearchSpec):
     )
 
     def _validate(self) -> None:
-        if self.chips < FEWEST_CHIPS:
+        if self.chips < MIN_CHIPS:
             raise InputError(
-                f"a code of {self.chips} chips is too short to search for; "
-                f"use one of at least {FEWEST_CHIPS}, such as --code barker:13"
+                f"the code has {self.chips} chips; use {MIN_CHIPS} or more, such as --code barker:13"
             )
         self.search(self.code_number, self.doppler, self.periods)
         self._settle_batch()

@@ -14,7 +14,7 @@ from functools import cached_property
 from typing import Literal
 
 from despread.models.codes.checks import Chips
-from despread.models.codes.option import codes_option
+from despread.models.codes.option import boc_option, chip_rate_option, codes_option
 from despread.models.codes.sets import stored_chips
 from despread.models.dsp.cordic import Cordic
 from despread.models.dsp.scaling import signed_width
@@ -48,38 +48,29 @@ MOST_SLIP = 4  # the chips by which the loops can lengthen or shorten a code per
 
 @dataclass(frozen=True, kw_only=True)
 class TrackerParameters(Spec):
-    code: str = codes_option(
-        "The codes to store, all of one length of 7 to 4096 chips, such as `gold:7,3`, `gps:1-32` or "
-        '"gps:1-32 sbas:120-158". The side stream numbers them from 0.'
-    )
+    code: str = codes_option(MIN_CHIPS)
     channels: int = option(
         1, "The signals that can be tracked at once.", low=1, high=MAX_CHANNELS, group="main"
     )
     width: int = option(
         4,
-        "The bits of I and of Q. With 2 bits, -2 to 1 stand for -3, -1, 1 and 3.",
+        "The bits of I and of Q at the input. A 1-bit sample stands for -1 or +1, and the 2-bit samples -2 "
+        "to 1 stand for -3, -1, 1 and 3.",
         low=1,
         high=8,
         group="main",
     )
     samples_per_chip: float = option(
         4.0,
-        "The sample rate over the chip rate. It need not be a whole number.",
+        "The input samples for each chip. `dsss-receiver` needs a power of two, but for `tracker` it need "
+        "not be a whole number.",
         low=SAMPLES_PER_CHIP[0],
         high=SAMPLES_PER_CHIP[1],
         group="main",
         default_text="by the input's sample rate if that is known, or else 4",
     )
-    chip_rate: float = option(
-        1.023e6,
-        "The chips in a second, in Hz.",
-        low=1,
-        high=10**10,
-        per="second",
-        group="main",
-        range_text="1 to 1e10",
-    )
-    boc: bool = option(False, "The code has a BOC(1,1) subcarrier, as Galileo E1-B has.")
+    chip_rate: float = chip_rate_option()
+    boc: bool = boc_option()
     carrier_frequency: float | None = option(
         None,
         "The radio frequency of the signal, in Hz. With it the carrier loop aids the code loop, which is "
@@ -112,13 +103,13 @@ class TrackerParameters(Spec):
     )
     latch_periods: int = option(
         100,
-        "All channels latch their phases at one instant, once in so many code periods.",
+        "The code periods between the instants at which all channels latch their phases.",
         low=1,
         high=10**5,
     )
     pll_bandwidth: float | None = option(
         None,
-        "The noise bandwidth of the phase loop, in Hz.",
+        "The phase loop's noise bandwidth, in Hz.",
         low=0,
         per="second",
         group="tuning",
@@ -127,7 +118,7 @@ class TrackerParameters(Spec):
     )
     fll_bandwidth: float | None = option(
         None,
-        "The noise bandwidth of the frequency loop while it pulls in, in Hz.",
+        "The frequency loop's noise bandwidth while it pulls in, in Hz.",
         low=0,
         per="second",
         group="tuning",
@@ -136,7 +127,7 @@ class TrackerParameters(Spec):
     )
     dll_bandwidth: float | None = option(
         None,
-        "The noise bandwidth of the code loop, in Hz.",
+        "The code loop's noise bandwidth, in Hz.",
         low=0,
         per="second",
         group="tuning",
@@ -148,12 +139,6 @@ class TrackerParameters(Spec):
         "The chips from the early replica to the late one.",
         group="tuning",
         default_text="0.5, or 0.25 with --boc",
-    )
-    dither: bool = option(
-        True,
-        "Where the samples meet every chip at the same few places, sweep the replica across the gap between "
-        "those. Without it the code phase is then only as fine as that gap, but the sums are a bit larger.",
-        group="tuning",
     )
 
     def settled(self, name: str) -> float:
@@ -214,7 +199,7 @@ class TrackerParameters(Spec):
         # least one place within the thousand chips or so that the code loop averages.
         for places in range(2, 65):
             chips = places / self.samples_per_chip
-            if self.dither and abs(chips - round(chips)) * 1024 < chips / places:
+            if abs(chips - round(chips)) * 1024 < chips / places:
                 return (1 << REFERENCE_FRACTION - SWEEP_WIDTH + 1) // places
         return 0
 

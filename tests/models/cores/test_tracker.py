@@ -56,7 +56,6 @@ def trackers(draw):
         samples_per_chip=draw(st.sampled_from([2, 2.5, 4, 16]) | st.floats(2, 9)),
         boc=boc,
         early_late=draw(st.sampled_from([0.25, 0.5] if boc else [0.25, 0.5, 1])),
-        dither=draw(st.booleans()),
         channels=2,
     )
 
@@ -164,15 +163,11 @@ def test_the_phase_loop_has_the_bandwidth_that_was_asked_for(bandwidth):
 
 @pytest.mark.parametrize("samples_per_chip", [2, 4])
 def test_the_code_phase_is_finer_than_a_sample_at_a_whole_ratio(samples_per_chip):
-    def worst_error(dither):
-        spec, errors = Tracker(**LINK | {"samples_per_chip": samples_per_chip}, dither=dither), []
-        for phase in (10.03, 10.1, 10.2):
-            rows = received(spec, [Spread(code_phase=phase, esn0_db=25)], 500)
-            found = track(spec, rows, spec.start_row(0, 0, 0, 10.1))
-            errors.append(abs(found.code_phase_chips[-200:].mean() - phase))
-        return max(errors)
-
-    assert worst_error(True) < 0.1 / samples_per_chip < worst_error(False)
+    spec = Tracker(**LINK | {"samples_per_chip": samples_per_chip})
+    for phase in (10.03, 10.1, 10.2):
+        rows = received(spec, [Spread(code_phase=phase, esn0_db=25)], 500)
+        found = track(spec, rows, spec.start_row(0, 0, 0, 10.1))
+        assert abs(found.code_phase_chips[-200:].mean() - phase) < 0.1 / samples_per_chip
 
 
 def test_a_carrier_at_zero_hertz_is_measured_more_finely_than_a_sector():
