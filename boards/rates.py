@@ -17,8 +17,9 @@ from despread.boards.live.bursts import Stall
 from despread.boards.platforms import Bridge
 from despread.hdl.ports.pins.formats import CONVERTER_CLOCKS_HZ, PDM_CLOCKS_HZ
 from despread.models.errors import InputError
+from despread.models.options import flag
 from despread.models.settings.requests import stages_of
-from despread.models.spec import Spec
+from despread.models.spec import Job, Spec
 
 _LIKELY_HZ = 100e6  # advice needs no faster core clock, as a design might well miss it
 _PEAK_WINDOWS = [1 << bits for bits in range(1, 17)]  # in input transfers
@@ -217,11 +218,12 @@ class RateLimits:
         """The start of a list of advice, with only such options as this core has."""
         if peaks := _peaks_only(self.spec, lambda spec: _bytes_a_second(spec, live) <= carried):
             return f"{peaks}, or "
-        options = {name for stage in (self.spec, *stages_of(self.spec)) for name in stage.parameters}
-        ways = {"rate": "raise --rate", "out_width": "lower --out-width"}
-        if "latch_periods" in options:  # a tracker's rows follow its codes, whatever comes before it
-            ways = {"channels": "lower --channels", "latch_periods": "raise --latch-periods"}
-        advice = " or ".join(way for name, way in ways.items() if name in options)
+        ways: dict[str, str] = {}
+        for stage in stages_of(self.spec):
+            if stage.output.records or Job.FIND_SYMBOLS in stage.job:
+                ways = {}  # the signal sets this stage's pace, whatever comes before it
+            ways |= {name: way for name, way in stage.fewer_bytes.items() if name in stage.parameters}
+        advice = " or ".join(f"{way} {flag(name)}" for name, way in ways.items())
         return advice and f"{advice}, or "
 
     def _burst_fault(self, rates: Rates) -> _Fault | None:

@@ -7,6 +7,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from enum import Flag, auto
 from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -28,6 +29,18 @@ if TYPE_CHECKING:
 
 MAX_SPACING = 1 << 24
 MAX_TDATA = 65528  # Verilog tools need not take a vector of 2**16 bits
+
+
+class Job(Flag):
+    """What a core does in a modem. A chain judges by these whether its row could recover a signal."""
+
+    OTHER = 0  # it may do anything to a signal
+    MIX = auto()
+    LEVEL = auto()
+    FIND_SYMBOLS = auto()
+    FIND_PHASE = auto()
+    FIND_FREQUENCY = auto()  # as for FSK, which leaves no phase to find
+    DEFRAME = auto()
 
 
 @dataclass(frozen=True)
@@ -105,6 +118,9 @@ class Spec(ABC):
     uses_spacing: ClassVar[bool] = False
     # The options that it takes, in a chain, from the nearest stage before it that has them.
     inherits: ClassVar[tuple[str, ...]] = ()
+    job: ClassVar[Job] = Job.OTHER
+    # For advice: the way to move each of these options, if it has it, for fewer bytes of output.
+    fewer_bytes: ClassVar[Mapping[str, str]] = {"rate": "raise", "out_width": "lower"}
 
     free_running: bool = option(
         False,

@@ -67,7 +67,7 @@ class Stream:
     As an array, transfers are rows and fields are columns. `lanes` and `complex` say how the fields
     make a time series: earliest lane first, I before Q. With `channels`, successive transfers belong to
     successive channels. `framed` outputs mark each frame's end with `last`; those with several channels
-    also carry `channel`.
+    also carry `channel`. `records` are no time series: each row is a report, whose fields are kept together.
 
     An input that works best at a certain level states that `rms`, to which captures are scaled. Its values
     are `mid_rise` if each stands for a half more, so that they lie evenly about zero.
@@ -80,6 +80,7 @@ class Stream:
     framed: bool = False
     rms: float | None = None
     mid_rise: bool = False
+    records: bool = False
 
     @classmethod
     def of(

@@ -146,6 +146,8 @@ def _joint_misfits(position: int, source: Spec, sink: Spec) -> Iterator[_Misfit]
         cause = f"{first} gives {gives} and {second} takes {takes}"
         return _Misfit(cause, changes, otherwise or f"no option mends that, so leave out {second}")
 
+    if given.records:
+        yield misfit("records", "samples", ())
     if given.complex != taken.complex:
         gives, takes = ("complex", "real") if given.complex else ("real", "complex")
         yield misfit(f"{gives} samples", f"{takes} ones", _alike(position, source, sink, "complex"))

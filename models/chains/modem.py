@@ -13,15 +13,11 @@ from typing import Any, NamedTuple
 from despread.models.chains.joints import stage_name
 from despread.models.chains.reception import least_apart, least_qpsk_roll_off, meets_its_image
 from despread.models.errors import InputError
-from despread.models.spec import Spec
-
-_FINDS_SYMBOLS = {"timing", "psk-receiver", "fsk-receiver"}
-_FINDS_PHASE = {"carrier", "psk-receiver"}
-_MODEM = {"ddc", "agc", "deframer", *_FINDS_SYMBOLS, *_FINDS_PHASE}
+from despread.models.spec import Job, Spec
 
 
 class _Stage(NamedTuple):
-    """The families import the chain, so `core` is known here only by its name."""
+    """The families import the chain, so `core` is known here only by its job."""
 
     position: int
     core: Any
@@ -33,7 +29,7 @@ class _Stage(NamedTuple):
 def check_modem(stages: Sequence[Spec]) -> None:
     """Refuse a row that would give wrong symbols or no frames, however good its input."""
     row = [_Stage(*each) for each in enumerate(stages)]
-    runs = [list(run) for ours, run in groupby(row, lambda stage: stage.core.name in _MODEM) if ours]
+    runs = [list(run) for ours, run in groupby(row, lambda stage: bool(stage.core.job)) if ours]
     found = [*_behind_frames(row)]
     for run in runs:
         found += [*_out_of_order(run), *_missing_loops(run), *_unfit_for_qpsk(run), *_on_its_image(run)]
@@ -48,29 +44,27 @@ def suited_to_flags(stages: Sequence[Any]) -> list[Any] | None:
     detector that goes by signs would rest there until the first frame had begun.
     """
     last = stages[-1]
-    if not (last.name == "deframer" and last.is_hdlc and last.scrambler == "none"):
+    if not (Job.DEFRAME in last.job and last.is_hdlc and last.scrambler == "none"):
         return None
-    return [_with_full_detector(stage) for stage in stages]
+    return [stage.offered(**getattr(stage, "options_for_flags", {})) for stage in stages]
 
 
-def _with_full_detector(stage: Any) -> Any:
-    if stage.name == "psk-receiver":
-        return stage.offered(bpsk_detector="full")
-    if stage.name == "timing" and stage.interpolates:
-        return stage.offered(detector="full")
-    return stage
+def _doing(run: Sequence[_Stage], jobs: Job) -> list[_Stage]:
+    """The stages that do any of these."""
+    return [stage for stage in run if stage.core.job & jobs]
 
 
-def _named(run: Sequence[_Stage], *names: str) -> list[_Stage]:
-    return [stage for stage in run if stage.core.name in names]
+def _only(run: Sequence[_Stage], job: Job) -> list[_Stage]:
+    """The stages that do nothing else. A whole receiver has checked its own loops."""
+    return [stage for stage in run if stage.core.job == job]
 
 
 def _is_qpsk(run: Sequence[_Stage]) -> bool:
-    return any(stage.core.modulation == "qpsk" for stage in _named(run, *_FINDS_PHASE, "deframer"))
+    return any(stage.core.modulation == "qpsk" for stage in _doing(run, Job.FIND_PHASE | Job.DEFRAME))
 
 
 def _behind_frames(row: Sequence[_Stage]) -> Iterator[str]:
-    for deframer in _named(row[:-1], "deframer"):
+    for deframer in _doing(row[:-1], Job.DEFRAME):
         later = row[deframer.position + 1]
         yield f"{deframer} gives bytes, and {later} takes samples; end the chain with the deframer"
 
@@ -78,31 +72,36 @@ def _behind_frames(row: Sequence[_Stage]) -> Iterator[str]:
 def _out_of_order(run: Sequence[_Stage]) -> Iterator[str]:
     for first, later in combinations(run, 2):
         before, behind = first.core, later.core
-        if before.name in _FINDS_SYMBOLS and behind.name in _FINDS_SYMBOLS:
+        if Job.FIND_SYMBOLS in before.job & behind.job:
             yield f"{first} gives one sample for each symbol, and {later} needs several; leave out {later}"
-        elif before.name == "carrier" and before.modulation == "qpsk" and behind.name in _FINDS_SYMBOLS:
+        elif before.job == Job.FIND_PHASE and before.modulation == "qpsk" and Job.FIND_SYMBOLS in behind.job:
             yield f"{first} cannot follow QPSK between its symbols; put it behind {later}"
-        elif {before.name, behind.name} <= _FINDS_PHASE and before.modulation != behind.modulation:
+        elif Job.FIND_PHASE in before.job & behind.job and before.modulation != behind.modulation:
             fix = f"use --modulation {before.modulation} for {later}"
             yield f"{first} and {later} differ in their modulation; {fix}"
 
 
 def _missing_loops(run: Sequence[_Stage]) -> Iterator[str]:
     """A deframer slices what it is given. Only the stages behind the last mixer can have made that ready."""
-    for deframer in _named(run, "deframer"):
-        last_mixer = _named(run, "ddc")[-1:]
-        if last_mixer and not _named(run, *_FINDS_SYMBOLS):
+    for deframer in _doing(run, Job.DEFRAME):
+        last_mixer = _only(run, Job.MIX)[-1:]
+        if last_mixer and not _doing(run, Job.FIND_SYMBOLS):
             fix = "put `timing` and `carrier` between them"
             yield f"{last_mixer[0]} gives samples, and {deframer} takes symbols; {fix}"
-        turning = [stage for stage in _named(run, "ddc", "timing") if stage.core.output.complex]
+        turning = [
+            stage
+            for stage in run
+            if stage.core.job in (Job.MIX, Job.FIND_SYMBOLS) and stage.core.output.complex
+        ]
         since = last_mixer[0].position if last_mixer else -1
-        settled = _named([stage for stage in run if stage.position > since], *_FINDS_PHASE, "fsk-receiver")
+        behind = [stage for stage in run if stage.position > since]
+        settled = _doing(behind, Job.FIND_PHASE | Job.FIND_FREQUENCY)
         if turning and not settled:
             yield f"{turning[-1]} leaves the carrier's phase in I and Q; put `carrier +` before {deframer}"
 
 
 def _unfit_for_qpsk(run: Sequence[_Stage]) -> Iterator[str]:
-    for stage in _named(run, "timing") if _is_qpsk(run) else ():
+    for stage in _only(run, Job.FIND_SYMBOLS) if _is_qpsk(run) else ():
         least = least_qpsk_roll_off(interpolating=stage.core.interpolates)
         if stage.core.detector == "sign" and stage.core.complex:
             yield f"the signs of QPSK mislead the timing loop at some phases; use --detector full for {stage}"
@@ -116,10 +115,11 @@ def _unfit_for_qpsk(run: Sequence[_Stage]) -> Iterator[str]:
 def _on_its_image(run: Sequence[_Stage]) -> Iterator[str]:
     """Only before a carrier loop is the signal known to be PSK."""
     mixer, *rest = run
-    if mixer.core.name != "ddc" or mixer.core.complex or mixer.core.tunable or not _named(rest, "carrier"):
+    mixes_real = mixer.core.job == Job.MIX and not mixer.core.complex
+    if not mixes_real or mixer.core.tunable or not _only(rest, Job.FIND_PHASE):
         return
     modulation = "qpsk" if _is_qpsk(run) else "bpsk"
-    for stage in _named(rest, "timing")[:1]:
+    for stage in _only(rest, Job.FIND_SYMBOLS)[:1]:
         period = stage.core.samples_per_symbol
         for between in run[: stage.position - mixer.position]:
             period /= between.core.sample_ratio

@@ -8,12 +8,12 @@ The last comb, the zeros and the first integrator together only repeat each samp
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from math import lcm
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 
@@ -43,6 +43,7 @@ class CicInterpolator(Scaled, PlotsInHertz):
     """A CIC interpolator: h convolved with the input, with R - 1 zeros after each sample."""
 
     name = "cic-interpolator"
+    fewer_bytes: ClassVar[Mapping[str, str]] = {"rate": "lower", "out_width": "lower"}
     also_main = ("out_width",)
 
     order: int = option(

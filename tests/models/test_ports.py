@@ -46,7 +46,7 @@ def test_status_is_told_from_samples_whatever_they_are_called():
 
 def test_no_core_forgets_the_role_of_a_field_behind_its_signal():
     for form in all_forms():
-        if form.spec.name in ("tracker", "dsss-receiver"):  # their rows are records, and are kept whole
+        if form.spec.output.records:  # they are kept whole
             assert form.spec.output.series == form.spec.output
             continue
         names = [field.name for field in form.spec.output.series.fields]

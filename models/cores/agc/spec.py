@@ -25,7 +25,7 @@ from despread.models.dsp.products import ProductPlan
 from despread.models.errors import InputError
 from despread.models.options import option
 from despread.models.signals.psk import mer_db, pulse_shape, random_symbols, root_raised_cosine
-from despread.models.spec import Engine
+from despread.models.spec import Engine, Job
 from despread.models.streams import Field, Role, Stream
 
 if TYPE_CHECKING:
@@ -45,6 +45,7 @@ class Agc(Fitted):
     """Scales real or complex samples to a set mean magnitude."""
 
     name = "agc"
+    job = Job.LEVEL
     uses_spacing = True
 
     width: int = option(16, "The bits of each signed input sample.", low=2, high=24, group="main")

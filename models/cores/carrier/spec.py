@@ -31,7 +31,7 @@ from despread.models.cores.carrier.rotator import Rotator
 from despread.models.dsp.forms import form_costs
 from despread.models.dsp.gear import Gear
 from despread.models.refusal import Fault, refuse_faults
-from despread.models.spec import Engine
+from despread.models.spec import Engine, Job
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,6 +44,7 @@ class Carrier(CarrierParameters):
     """Turns BPSK symbols onto the I axis, or QPSK symbols onto the diagonals."""
 
     name = "carrier"
+    job = Job.FIND_PHASE
 
     def _validate(self) -> None:
         if "form" not in self.asked and self.symbols.interpolated:

@@ -138,7 +138,7 @@ class SearchParameters(Spec):
     def output(self) -> Stream:
         peak, lag = self.correlation_width + (MAX_PERIODS - 1).bit_length(), (self.length - 1).bit_length()
         widths = {"peak": peak, "lag": lag, "noise": peak + lag}
-        return Stream(tuple(Field(name, width, signed=False) for name, width in widths.items()))
+        return Stream(tuple(Field(name, width, signed=False) for name, width in widths.items()), records=True)
 
     @property
     def interval(self) -> int:

@@ -21,7 +21,7 @@ from despread.models.dsp.nco import PHASE_BITS
 from despread.models.errors import InputError
 from despread.models.refusal import refuse_faults
 from despread.models.responses.response import Response
-from despread.models.spec import Spec
+from despread.models.spec import Job, Spec
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,6 +46,7 @@ class Ddc(DdcParameters):
     """
 
     name = "ddc"
+    job = Job.MIX
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
         "thesis": _THESIS | {"lanes": 8, "architecture": "polyphase"},
         "thesis-conventional": _THESIS | {"mixing": "separate", "architecture": "recursive"},

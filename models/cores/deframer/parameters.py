@@ -13,7 +13,7 @@ from despread.models.cores.deframer import latencies, standards
 from despread.models.cores.deframer.standards import CRC_BYTES, Randomiser
 from despread.models.cores.multiplexed import Multiplexed
 from despread.models.options import REQUIRED, option
-from despread.models.spec import Spec
+from despread.models.spec import Job, Spec
 from despread.models.streams import Field, Role, Stream
 
 SHORTEST = 2  # bytes of a frame, without its CRC
@@ -25,6 +25,7 @@ FALSE_STARTS = 1e-6  # in each bit of noise, at the default tolerance
 @dataclass(frozen=True, kw_only=True)
 class DeframerParameters(Spec):
     name = "deframer"
+    job = Job.DEFRAME
     inherits = ("modulation",)
 
     framing: Literal["ax25", "ax25-g3ruh", "hdlc", "ccsds", "sync"] = option(

@@ -20,6 +20,7 @@ from despread.models.cores.fsk_receiver.parameters import DEFAULTS
 from despread.models.cores.fsk_receiver.rules import faults
 from despread.models.cores.fsk_receiver.tones import ToneDetector
 from despread.models.refusal import refuse_faults
+from despread.models.spec import Job
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,6 +31,7 @@ class FskReceiver(FskDesign):
     """A receiver whose symbols are positive for FSK's higher frequency, or for AFSK's mark."""
 
     name = "fsk-receiver"
+    job = Job.FIND_SYMBOLS | Job.FIND_FREQUENCY
     uses_spacing = True
 
     def _validate(self) -> None:

@@ -14,9 +14,10 @@ of `timing` and the pipelined `carrier`, and takes a sample in every clock.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from despread.models.chains.chain import Chain
 from despread.models.chains.composite import Composite
@@ -27,7 +28,7 @@ from despread.models.cores.psk_receiver.turning import TURN_PRODUCTS
 from despread.models.cores.psk_receiver.wired import Wired
 from despread.models.dsp.forms import form_costs, without_costs
 from despread.models.refusal import refuse_faults
-from despread.models.spec import Engine
+from despread.models.spec import Engine, Job
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,6 +41,8 @@ class PskReceiver(ReceiverDesign):
     """A receiver for bursts of BPSK or QPSK. `despread demod` runs its defaults on short, strong ones."""
 
     name = "psk-receiver"
+    fewer_bytes: ClassVar[Mapping[str, str]] = {"symbol_width": "lower"}
+    job = Job.FIND_SYMBOLS | Job.FIND_PHASE
     plots_its_stages = True
     uses_spacing = True
 
@@ -60,6 +63,11 @@ class PskReceiver(ReceiverDesign):
     @cached_property
     def wired(self) -> Composite:
         return Wired(receiver=self)
+
+    @property
+    def options_for_flags(self) -> dict[str, str]:
+        """Those that a chain offers it before a deframer of unscrambled HDLC."""
+        return {"bpsk_detector": "full"}
 
     def engine(self) -> Engine:
         return self.wired.engine()

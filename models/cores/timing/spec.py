@@ -16,7 +16,7 @@ from despread.models.cores.timing.parameters import INTERPOLATING_DEFAULTS, Timi
 from despread.models.cores.timing.rules import faults
 from despread.models.dsp.forms import form_costs
 from despread.models.refusal import Fault, refuse_faults
-from despread.models.spec import Spec
+from despread.models.spec import Job, Spec
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,6 +30,7 @@ class Timing(TimingParameters):
     """A symbol synchroniser with a matched filter. It picks among its samples, or interpolates."""
 
     name = "timing"
+    job = Job.FIND_SYMBOLS
     uses_spacing = True  # in its ddc, and in the filters of the interpolating form
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
         "thesis": {
@@ -98,6 +99,11 @@ class Timing(TimingParameters):
         """Those of the loop."""
         design = self.form_design
         return 0 if isinstance(design, Design) else design.loop.multipliers
+
+    @property
+    def options_for_flags(self) -> dict[str, str]:
+        """Those that a chain offers it before a deframer of unscrambled HDLC."""
+        return {"detector": "full"} if self.interpolates else {}
 
     def datasheet(self) -> dict[str, Any]:
         design = self.form_design

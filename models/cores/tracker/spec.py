@@ -45,6 +45,7 @@ class Tracker(TrackerParameters):
     """
 
     name = "tracker"
+    fewer_bytes: ClassVar[Mapping[str, str]] = {"channels": "lower", "latch_periods": "raise"}
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
         "gps-l1ca": {"code": "gps:1-32", "channels": 12, "width": 2, "carrier_frequency": L1_HZ}
     }
@@ -139,7 +140,6 @@ class Tracker(TrackerParameters):
 
     @property
     def output(self) -> Stream:
-        # Only whole rows suit a recording or a next stage, as channels mix and some rows have no prompt.
         fields = (
             _number("channel", self.channels),
             *(_unsigned(name) for name in ("has_sums", "latched", "code_lock", "phase_lock")),
@@ -151,7 +151,7 @@ class Tracker(TrackerParameters):
             _unsigned("carrier_phase", self.phase_width + CYCLE_WIDTH),
             _unsigned("time", TIME_WIDTH),
         )
-        return Stream(fields)
+        return Stream(fields, records=True)
 
     @cached_property
     def prompt_columns(self) -> list[int]:

@@ -265,7 +265,9 @@ def test_a_capture_is_scaled_to_the_level_that_the_core_wants(width, tmp_path):
 
 
 def test_no_stage_can_mistake_the_rows_for_symbols(cli):
-    assert cli("info tracker --code gold:7,3 + deframer --framing ax25-g3ruh").refused("leave out stage 2")
+    for later in ("deframer --framing ax25-g3ruh", "carrier"):
+        result = cli(f"info tracker --code gold:7,3 + {later}")
+        assert result.refused("gives records") and result.refused("leave out stage 2")
 
 
 @pytest.mark.parametrize(
