@@ -84,7 +84,8 @@ class Value:
             raise InputError(f"that is {len(self.parts)} of {len(fields)} values; give {names}{more}")
         for part, field in zip(self.parts, fields, strict=True):
             low, high = limits.get(field.name, (field.low, field.high))
-            is_chip = field.width == 1 and isinstance(part, int) and part == -1
+            is_bit = field.width == 1 and field.name not in limits
+            is_chip = is_bit and isinstance(part, int) and part == -1
             if not is_chip and not (isinstance(part, int) and low <= part <= high):
                 raise InputError(f"{field.name} cannot be that; give a whole number from {low} to {high}")
         return stream.transfer(self.parts)[None]

@@ -134,7 +134,10 @@ class CodeSearch(SearchSpec):
     def search(self, code: int, doppler: float, periods: int) -> list[int]:
         """The transfer on the side stream that starts a search. `code` counts from 0. `doppler` is in Hz."""
         self._check(code, doppler)
-        return [code, self.doppler_word(doppler), periods]
+        row: list[int] = (
+            self._search_meaning(Value([code, self.doppler_word(doppler), periods])).rows[0].tolist()
+        )
+        return row
 
     def sums(self, rows: Ints, code: int | Sequence[int], doppler: float) -> Ints:
         """Each lag's sum of magnitudes over the whole periods of `rows`: what a search finds the peak of.

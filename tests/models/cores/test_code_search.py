@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from despread import Bench, CodeSearch, GpsAcquire, chips, simulate
+from despread import Bench, CodeSearch, GpsAcquire, InputError, chips, simulate
 from despread.models.settings.value import Value
 from despread.sim.schedule import Traffic
 
@@ -176,3 +176,11 @@ def test_a_full_scale_signal_for_the_longest_search_does_not_wrap(length):
         sums = definition([1] * length, False, rows, 0)
         peak, _, noise = simulate(spec, rows, "compiled").outputs[0]
         assert (peak, noise) == (max(sums), sum(sums))
+
+
+@pytest.mark.parametrize("periods", [0, 129])
+def test_a_search_of_periods_that_the_core_would_wrap_is_refused(periods):
+    spec = CodeSearch(code="gold:5,0")
+    with pytest.raises(InputError, match="from 1 to 128"):
+        spec.search(0, 0, periods)
+    assert spec.search(0, 0, 128) == [0, 0, 128]

@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 from benchmarks.tracking_jitter import measure
-from despread import Tracker
+from despread import InputError, Tracker
 from despread.captures import Capture, open_capture, transfers
+from despread.models.settings.value import Value
 
 from support.spread import Spread, around, quantised, received
 
@@ -283,3 +284,9 @@ def test_the_preset_holds_a_satellite_with_the_textbook_s_jitter(cn0, accelerati
     assert jitter.held
     assert jitter.phase_deg < 1.5 * jitter.textbook_deg
     assert jitter.code_chips < 1.5 * jitter.textbook_chips
+
+
+@pytest.mark.parametrize("setting", ["-1,0,0,0", "0,-1,0,0"])
+def test_minus_one_is_no_channel_and_no_code_though_its_field_has_one_bit(setting):
+    with pytest.raises(InputError, match="from 0 to 1"):
+        Tracker(code="gold:5,0-1", channels=2).meaning("channel", Value(setting))
