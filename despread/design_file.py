@@ -87,7 +87,7 @@ def _to_free(spec: Spec, changes: Mapping[str, Any]) -> dict[str, Any]:
         each.name: each.default
         for each in options_of(type(spec))
         if each.default in (None, "auto")
-        and not (each.code or each.name in changes or getattr(spec, each.name) == each.default)
+        and not (each.read or each.name in changes or getattr(spec, each.name) == each.default)
     }
     if not free or not _takes(spec, {**changes, **free}):
         return {}
@@ -162,7 +162,7 @@ def _core(table: Any, folder: Path, version: int, inherited: Container[str] = ()
         raise InputError('it names no core; add a line such as `core = "cic"`')
     core_class, values = spec_class(core), _parameters(table)
     options = options_of(core_class)
-    for name in (each.name for each in options if each.code):
+    for name in (each.name for each in options if each.read):
         kind, _, path = str(values.get(name)).strip().partition(":")
         if kind.strip().lower() == "file" and path and not path.startswith("~"):
             values[name] = f"file:{folder / path}"

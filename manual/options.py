@@ -52,7 +52,7 @@ def _meaning(option: Option) -> str:
         sentences.append(f"The range is {limits}." if " to " in limits else f"A value must be {limits}.")
     if option.per not in (None, "second"):
         sentences.append("With a unit, it is in [hertz](../reference/interface.md#frequencies).")
-    if option.code and not option.many:
+    if option.read and not option.many:
         sentences.append("[Codes](../reference/codes.md) lists the ways to name one.")
     return " ".join(sentences)
 

@@ -56,8 +56,8 @@ def option(
     An option that may name a file, as a code or a list of taps does, has a `read` for its stored value.
     """
     metadata = {"help": help, "low": low, "high": high, "added": added, "released": released, "per": per}
-    metadata |= {"group": group, "default_text": default_text, "range_text": range_text}
-    return dataclasses.field(default=default, metadata=metadata | {"code": read})
+    metadata |= {"group": group, "default_text": default_text, "range_text": range_text, "read": read}
+    return dataclasses.field(default=default, metadata=metadata)
 
 
 @dataclass(frozen=True)
@@ -79,8 +79,7 @@ class Option:
     group: Group = "further"
     default_text: str = ""
     range_text: str = ""
-    # For an option that may name a file, as a code or a list of taps does: gives its stored value.
-    code: Callable[[Any], Any] | None = None
+    read: Callable[[Any], Any] | None = None
 
     @property
     def flag(self) -> str:
@@ -90,8 +89,8 @@ class Option:
         """The value as a plain Python value of the declared type."""
         if self._is_none(value):
             return None
-        if self.code:
-            return self.code(value)
+        if self.read:
+            return self.read(value)
         if self.per and has_unit(value):
             if self.per != "second":  # `from_hertz` has replaced it wherever the rate is known
                 raise InputError(
@@ -109,7 +108,7 @@ class Option:
         """The value that a command-line word stands for."""
         if self._is_none(text):
             return None
-        if self.code or (self.per and has_unit(text)):
+        if self.read or (self.per and has_unit(text)):
             return text
         read = _whole_number if self.kind is int else self.kind
         try:

@@ -17,7 +17,7 @@ def test_none_takes_away_every_option_that_may_be_left_out(core):
         if each.optional:
             assert setting(each.name, None) == f"{each.flag} none"
             assert each.parse("none") is None and each.check("None") is None
-        elif each.kind in (int, float) and not each.code:
+        elif each.kind in (int, float) and not each.read:
             with pytest.raises(InputError, match="not 'none'"):
                 each.parse("none")
 
