@@ -346,7 +346,7 @@ def test_programming(follow, correlator, tmp_path, monkeypatch):
 
 @pytest.mark.full
 @pytest.mark.advice(
-    "boards/bitstream.py",
+    "boards/routing.py",
     "boards/flow/report.py",
     "boards/flow/devices.py",
     "sim/virtual/sources.py",

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from despread import Cic, Converter, InputError, Microphones, MismatchError, SampledIf
-from despread.boards import bitstream, plan
+from despread.boards import plan, routing
 from despread.boards.live import timing
 from despread.boards.live.delays import Delays
 from despread.boards.platforms import BOARDS
@@ -118,7 +118,7 @@ def test_the_pins_clock_and_the_crossings_are_held_to_their_limits(
         "critical_paths": [{"from": f"posedge {start}", "to": "posedge x", "path": [{"delay": crossing_ns}]}],
     }
     delays = Delays(SDF.replace("(900:900:900)", f"(0:0:{route_ps})"))
-    found = bitstream._other_failure(planned, planned.clocks[0], report, [core], delays)
+    found = routing._other_failure(planned, planned.clocks[0], report, [core], delays)
     assert failure in found if failure else found is None
 
 
