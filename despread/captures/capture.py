@@ -137,6 +137,23 @@ class Capture:
             raise self.refusal("its sample rate is unknown; give --sample-rate HZ")
         return self.sample_rate
 
+    def true_rate(self) -> float:
+        """The same with the error of the front end's oscillator."""
+        return self.require_rate() * (1 + self.ppm * 1e-6)
+
+    @property
+    def sideband(self) -> int:
+        """-1 if the signal is the one at negative frequencies. A real signal's conjugate lies there."""
+        return -1 if self.conjugate and not self.complex else 1
+
+    def lowered_hz(self, oscillator_hz: float | None = None) -> float:
+        """How far `ppm` puts a signal below its nominal place. By default the oscillator is at the centre."""
+        if oscillator_hz is None:
+            oscillator_hz = self.center_frequency
+        if self.ppm and oscillator_hz is None:
+            self.note("its centre frequency is unknown, so --ppm corrects the sample clock alone")
+        return self.sideband * (oscillator_hz or 0) * self.ppm * 1e-6
+
     def carrier(self, rf_hz: float | None = None) -> float:
         """Where a signal sent at `rf_hz` nominally lies: `if_hz`, or what the metadata implies, or 0."""
         if self.if_hz is not None:

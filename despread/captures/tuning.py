@@ -23,19 +23,19 @@ def baseband(
     *,
     if_hz: float | None = None,
     rf_hz: float | None = None,
-    bandwidth: float | None = None,
     count: int | None = None,
     samples: Samples | Iterable[Samples] | None = None,
 ) -> Iterator[Samples]:
     """The signal at `if_hz` moved to 0 Hz, as blocks of complex samples at `rate`.
 
     Output `k` is the signal `k / rate` seconds after the first sample: the filter adds no delay. It passes
-    `bandwidth` hertz between its -6 dB points, or all that both rates can hold. `if_hz` defaults to
-    `capture.carrier(rf_hz)`. It stops after `count` samples. `samples` stands in for the capture's own, where
-    the caller has read and mended them, in one array or in blocks.
+    all that both rates can hold. `if_hz` defaults to `capture.carrier(rf_hz)`. It stops after `count`
+    samples. `samples` stands in for the capture's own, where the caller has read and mended them, in one
+    array or in blocks.
 
     An oscillator that is fast by `e = ppm / 10⁶` samples at `fs·(1 + e)` and tunes to `LO·(1 + e)`, which
-    lowers the signal by `LO·e`. LO is `rf_hz - if_hz`, or else the capture's centre frequency.
+    lowers the signal by `LO·e`. LO is `rf_hz - if_hz`, or else the capture's centre frequency. So give 0 for
+    both where no mixer has moved the signal, as in audio.
     """
     nominal = capture.require_rate()
     carrier = capture.carrier(rf_hz) if if_hz is None else if_hz
@@ -44,14 +44,9 @@ def baseband(
             f"the carrier at {carrier:.10g} Hz lies outside the ±{nominal / 2:.10g} Hz that it holds; "
             "check --if and --sample-rate"
         )
-    if capture.conjugate and not capture.complex:
-        carrier = -carrier  # a real signal's mirror image is its conjugate
-    error = capture.ppm * 1e-6
-    oscillator = capture.center_frequency if rf_hz is None else rf_hz - carrier
-    if error and oscillator is None:
-        capture.note("its centre frequency is unknown, so --ppm corrects the sample clock alone")
-    actual = nominal * (1 + error)
-    band = min(actual, rate, bandwidth or math.inf)
+    lowered = capture.lowered_hz(None if rf_hz is None else rf_hz - capture.sideband * carrier)
+    actual = capture.true_rate()
+    band = min(actual, rate)
     if not band * MAX_RATIO >= max(actual, rate):
         raise capture.refusal(
             f"its {nominal:.10g} samples per second and the {band if band < actual else rate:.10g} needed "
@@ -60,8 +55,8 @@ def baseband(
     if isinstance(samples, np.ndarray):
         samples = np.split(samples, range(BLOCK, len(samples), BLOCK))
     source = capture.blocks() if samples is None else samples
-    mixed = _mix(source, (carrier - (oscillator or 0) * error) / actual)
-    blocks = mixed if actual == rate == band else _resample(mixed, actual / rate, band / actual)
+    mixed = _mix(source, capture.sideband * (carrier - lowered) / actual)
+    blocks = mixed if actual == rate else _resample(mixed, actual / rate, band / actual)
     return blocks if count is None else _first(blocks, count)
 
 

@@ -125,7 +125,7 @@ def checked_rate(capture: Capture) -> float:
         raise capture.refusal(
             "it is real, so its carrier cannot be at 0 Hz; give --if HZ, or a complex --format"
         )
-    return rate * (1 + capture.ppm * 1e-6)
+    return capture.true_rate()
 
 
 def _tuned(capture: Capture, ms: int, system: System, per_chip: int) -> tuple[Samples, Flags, float]:

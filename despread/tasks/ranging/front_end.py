@@ -44,7 +44,7 @@ class FrontEnd:
             quiet.add(block)
             progress(len(block))
         request.check_length(capture, count)
-        self.length = math.ceil(count * rate / (capture.require_rate() * (1 + capture.ppm * 1e-6)))
+        self.length = math.ceil(count * rate / capture.true_rate())
         self.dc = quiet.mean if capture.complex else quiet.mean.real
         self.full_scale = _full_scale(capture, peak, whole)
         reach = peak + abs(self.dc)
@@ -55,7 +55,9 @@ class FrontEnd:
     def samples(self) -> Iterator[Ints]:
         """A row for each sample, of one value or of I and Q."""
         capture = self._capture
-        for block in baseband(capture, self.rate, if_hz=0) if self.resamples else capture.blocks():
+        rf_hz = None if capture.complex else 0  # a shift would split a real signal in two
+        blocks = baseband(capture, self.rate, if_hz=0, rf_hz=rf_hz) if self.resamples else capture.blocks()
+        for block in blocks:
             scaled = (block - self.dc) * self.gain
             parts = scaled.view(np.float64).reshape(-1, 2) if capture.complex else scaled.real[:, None]
             yield np.clip(np.rint(parts), -_TOP, _TOP).astype(np.int64)

@@ -31,7 +31,6 @@ def test_any_rate_with_no_delay(rate):
 def test_what_lies_outside_the_band_is_70_db_down():
     capture = Capture.of(tone(3100, 48000, 20_000), sample_rate=48000)
     assert error(run(capture, 5000), 0, 1, gain=0) < 10 ** (-70 / 20)
-    assert error(run(capture, 9600, bandwidth=5000), 0, 1, gain=0) < 10 ** (-70 / 20)
 
 
 @pytest.mark.parametrize(("conjugate", "hertz"), [(False, 500), (True, -500)])

@@ -241,6 +241,14 @@ def test_a_mirrored_spectrum_and_a_fast_oscillator_are_allowed_for(real):
     assert abs(result.starts[0].clock_error) < 1e-4 and sent.errors(result.symbols) == 0
 
 
+def test_a_fast_tuner_above_the_signal_raises_a_real_if():
+    sent = Spread("barker:13", 100, 8, 20, offset=30, real=True)
+    capture = Capture.of(sent.samples(), sample_rate=104 * BAUD, conjugate=True, ppm=10)
+    capture.center_frequency = 1e9
+    result = demodulate(capture, BAUD, code="barker:13", carrier_hz=20_000)
+    assert result.starts[0].carrier_hz == pytest.approx(20_000, abs=5) and sent.errors(result.symbols) == 0
+
+
 def test_frames():
     frames = [bytes(range(20)), bytes(range(50, 80))]
     bits = Deframer(framing="ax25-g3ruh").symbols(frames, idle=5)

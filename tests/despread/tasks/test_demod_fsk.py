@@ -139,6 +139,18 @@ def test_real_samples_with_a_carrier_are_an_if():
     assert received(x + 0.05 * noise(len(x)), 12000, 1200, carrier_hz=1500).frames == SENT
 
 
+@pytest.mark.parametrize("kind", ["audio", "mirrored if"])
+def test_a_fast_tuner_moves_an_if_and_not_the_audio(kind):
+    """At 150 MHz, 10 ppm are 1500 Hz. A tuner above the signal raises the IF by that much."""
+    is_if = kind != "audio"
+    x = burst(24000, 1200, **({"deviation": 0.5, "offset": 5} if is_if else {})).real
+    capture = Capture.of(x + 0.05 * noise(len(x)), sample_rate=24000, ppm=10, conjugate=is_if)
+    capture.center_frequency, capture.if_hz = 150e6, 4500 if is_if else None
+    result = demodulate(capture, 1200, modulation="fsk", framing="ax25")
+    assert (result.frames, capture.notes) == (SENT, [])
+    assert result.carrier_hz == (pytest.approx(4500, abs=200) if is_if else None)
+
+
 @pytest.mark.parametrize("modulation", ["fsk", "afsk"])
 @pytest.mark.parametrize("kind", ["white", "clipped", "rising", "i and q", "short"])
 def test_noise_makes_no_burst(modulation, kind):

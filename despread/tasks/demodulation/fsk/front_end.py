@@ -48,7 +48,8 @@ class FrontEnd:
     ) -> None:
         self.receiver, self.period = receiver, receiver.period
         self._table, self._peak = Table(np.float32, 1 + receiver.complex), 0.0
-        for block in baseband(capture, self.period * baud, if_hz=carrier_hz or 0):
+        rf_hz = 0 if carrier_hz is None else None  # the tuner's error does not move an FM receiver's audio
+        for block in baseband(capture, self.period * baud, if_hz=carrier_hz or 0, rf_hz=rf_hz):
             parts = (block * np.conj(axis)).view(np.float64).reshape(-1, 2)[:, : 1 + receiver.complex]
             self._table.append(parts)
             self._peak = max(self._peak, float(np.abs(parts).max(initial=0)))

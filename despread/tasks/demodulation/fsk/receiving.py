@@ -92,7 +92,7 @@ def _tuned(
     if carrier_hz is not None and (options is None or "deviation" in options):
         return carrier_hz, usual
     # The search sees the file's own frequencies, and `--carrier` those after `--ppm` has been allowed for.
-    shift = (capture.center_frequency or 0) * capture.ppm * 1e-6
+    shift = capture.lowered_hz()
     near = capture.if_hz if carrier_hz is None else carrier_hz
     band = find_band(capture, baud, None if near is None else near - shift, suited)
     if band is None:

@@ -47,9 +47,7 @@ class FrontEnd:
 
     def __init__(self, capture: Capture, period: float, track: Track) -> None:
         self._spool, self._peak = Table(np.complex64), 0.0
-        # A real signal's mirror image is its conjugate.
-        sign = -1 if capture.conjugate and not capture.complex else 1
-        shifted = mixed(capture.blocks(), period, lambda times: sign * track.at(times))
+        shifted = mixed(capture.blocks(), period, lambda times: capture.sideband * track.at(times))
         for block in filtered(shifted, min(1, BANDWIDTH / period), period / KEPT):
             self._spool.append(block)
             self._peak = max(self._peak, float(np.abs(block).max(initial=0)))

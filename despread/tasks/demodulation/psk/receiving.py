@@ -46,7 +46,7 @@ def receive(
 ) -> Demodulation:
     """Run the `given` receiver, or else one with these `options` that suits the recording."""
     points = _POINTS[streaming.modulation]
-    period = capture.require_rate() * (1 + capture.ppm * 1e-6) / baud
+    period = capture.true_rate() / baud
     tuning = find_tuning(capture, baud, period, points, carrier_hz)
     front_end = FrontEnd(capture, period, tuning.track)
     signal = survey(front_end, tuning.track.heard, points) if len(tuning.track.heard) else None

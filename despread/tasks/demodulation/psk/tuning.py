@@ -39,10 +39,7 @@ def find_tuning(
     capture: Capture, baud: float, period: float, points: int, carrier_hz: float | None
 ) -> Tuning:
     """For a capture of `period` samples per symbol. Frequencies in hertz allow for its `ppm`."""
-    if capture.ppm and capture.center_frequency is None:
-        capture.note("its centre frequency is unknown, so --ppm corrects the sample clock alone")
-    mirror = -1 if capture.conjugate and not capture.complex else 1
-    shift = (capture.center_frequency or 0) * capture.ppm * 1e-6 * mirror
+    shift = capture.lowered_hz()
     through, near = (None if hz is None else (hz - shift) / baud for hz in (carrier_hz, capture.if_hz))
     # A real file holds the signal's mirror image too, which is the only one that is searched.
     side = -1 if not capture.complex and through is not None and through < 0 else 1

@@ -95,9 +95,7 @@ class _Receiver:
         self._capture, self._link, self._progress = capture, link, progress
         self._bench = cache(lambda core: stack.enter_context(Bench(core, backend)))
         self._searcher = None if backend == "model" else self._bench(link.search)
-        self._period = capture.require_rate() * (1 + capture.ppm * 1e-6) / link.baud
-        # An oscillator that is fast lowers the signal by so many hertz.
-        self._lowered = (capture.center_frequency or 0) * capture.ppm * 1e-6
+        self._period, self._lowered = capture.true_rate() / link.baud, capture.lowered_hz()
         self._done = 0.0
         self.nominal = float(capture.if_hz or 0)  # hertz
         self.dropped = 0  # symbols that the search found, and no tracker held
@@ -126,9 +124,7 @@ class _Receiver:
         return cleaned(capture, self._period, self._link.sequence)
 
     def front_end(self, capture: Capture, carrier_hz: float) -> FrontEnd:
-        carrier = (carrier_hz - self._lowered) / self._link.baud
-        if capture.conjugate and not capture.complex:  # a real signal's mirror image is its conjugate
-            carrier = -carrier
+        carrier = capture.sideband * (carrier_hz - self._lowered) / self._link.baud
         return FrontEnd(self._cleaned(capture), self._period, self._link.chips, carrier)
 
     def bursts(self, front_end: FrontEnd) -> Iterator[tuple[Find, Run]]:
