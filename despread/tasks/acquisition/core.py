@@ -6,8 +6,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from despread.models.codes.sets import members
 from despread.models.cores.code_search import CodeSearch
 from despread.models.cores.gps_acquire import GpsAcquire
@@ -17,6 +15,7 @@ from despread.models.spec import Spec
 from despread.models.streams import Ints
 from despread.sim.bench import Bench
 from despread.tasks.acquisition.request import Grid, Signal
+from despread.tasks.searches import Trial, searched
 
 if TYPE_CHECKING:
     from despread.boards.link.host import Connection
@@ -41,33 +40,10 @@ class Core:
         self, cells: list[Cell], rows: Rows, done: Callable[[int], object] = lambda cells: None
     ) -> Ints:
         """`peak`, `lag` and `noise` for each cell, searched back to back."""
-        periods = len(rows(cells[0][0])) // self.spec.length
-        self.searches += len(cells)
-        self.cycles += self.spec.cycles(len(cells), periods)
-        if (device := self._device) is None:
-            return self._modelled(cells, rows, done)
-        results = []
-        for signal, doppler in cells:
-            device.control("search", self.spec.search(self._number(signal), doppler, periods))
-            results.append(device.feed(rows(signal)))
-            device.check()
-            done(1)
-        results.append(device.finish())
-        device.check()
-        return np.concatenate(results)
-
-    def _modelled(self, cells: list[Cell], rows: Rows, done: Callable[[int], object]) -> Ints:
-        """The same numbers in half the time: cells of one input and one bin share their transforms."""
-        alike: dict[tuple[int, float], list[int]] = {}
-        for at, (signal, doppler) in enumerate(cells):
-            alike.setdefault((id(rows(signal)), doppler), []).append(at)
-        results = np.empty((len(cells), len(self.spec.output.fields)), np.int64)
-        for (_, doppler), places in alike.items():
-            signals = [cells[at][0] for at in places]
-            sums = self.spec.sums(rows(signals[0]), [self._number(each) for each in signals], doppler)
-            results[places] = self.spec.result(sums)
-            done(len(places))
-        return results
+        trials = [Trial(self._number(signal), doppler, rows(signal)) for signal, doppler in cells]
+        self.searches += len(trials)
+        self.cycles += self.spec.cycles(len(trials), len(trials[0].rows) // self.spec.length)
+        return searched(self.spec, self._device, trials, done)
 
     def _number(self, signal: Signal) -> int:
         return self._numbers[signal.system.code(signal.prn)]

@@ -1,4 +1,4 @@
-"""The host's mixer, and its low-pass filter with outputs at any instants."""
+"""The host's mixer, its low-pass filter with outputs at any instants, and its quantiser."""
 
 from __future__ import annotations
 
@@ -10,7 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from despread.captures.tuning import windowed_sinc
-from despread.tasks.demodulation.samples import regrouped
+from despread.models.spec import Spec
+from despread.models.streams import Ints
+from despread.tasks.blocks import regrouped
 
 Wave = NDArray[np.complex64]
 Parts = NDArray[np.float32]  # a row of I and a row of Q
@@ -71,3 +73,10 @@ def filtered(blocks: Iterable[Parts], band: float, step: float) -> Iterator[Wave
             done += count
             used = math.floor(done * step) - low_pass.half - origin
             held, origin = held[:, used:], origin + used
+
+
+def quantised(parts: NDArray[Any], receiver: Spec) -> Ints:
+    """Rows of values from -1 to 1 as the receiver's inputs."""
+    field = receiver.input.fields[0]
+    rounded = parts >= 0 if field.width == 1 else np.clip(np.rint(parts * field.high), field.low, field.high)
+    return np.asarray(rounded, np.int64)

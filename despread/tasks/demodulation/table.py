@@ -54,6 +54,12 @@ class Table:
                 left = left[self._file.write(left) :]
         self._length += len(rows)
 
+    def padded(self, start: int, stop: int) -> NDArray[Any]:
+        """The rows from `start` to `stop`, with zeros for those that lie before or behind the table."""
+        rows, found = np.zeros((stop - start, *self._shape), self._dtype), self[max(start, 0) : max(stop, 0)]
+        rows[max(-start, 0) :][: len(found)] = found
+        return rows
+
     def blocks(self, start: int = 0, stop: int | None = None, size: int = BLOCK) -> Iterator[NDArray[Any]]:
         stop = self._length if stop is None else stop
         return (self[first : min(first + size, stop)] for first in range(start, stop, size))

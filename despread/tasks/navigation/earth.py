@@ -5,11 +5,9 @@ from __future__ import annotations
 from math import atan2, cos, exp, hypot, pi, sin, sqrt
 
 import numpy as np
-from numpy.typing import NDArray
 
+from despread.models.streams import Floats
 from despread.tasks.navigation.message import Ionosphere
-
-Floats = NDArray[np.float64]
 
 LIGHT = 299_792_458.0
 GRAVITY = 3.986005e14  # m³/s²

@@ -8,8 +8,9 @@ from math import degrees
 import numpy as np
 from scipy.special import chdtri
 
+from despread.models.streams import Floats
 from despread.tasks.navigation import earth
-from despread.tasks.navigation.earth import LIGHT, ROTATION, Floats
+from despread.tasks.navigation.earth import LIGHT, ROTATION
 from despread.tasks.navigation.message import WEEK_MS, WEEK_S, Broadcast, Ionosphere
 from despread.tasks.navigation.observations import Epoch
 from despread.tasks.navigation.orbits import satellite_state

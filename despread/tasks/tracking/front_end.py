@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import deque
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
@@ -14,7 +13,7 @@ from despread.captures.capture import Samples
 from despread.models.signals.systems import CHIP_RATE, L1_HZ
 from despread.tasks.acquisition import cleaning
 from despread.tasks.acquisition.front_end import checked_rate
-from despread.tasks.demodulation.samples import regrouped
+from despread.tasks.blocks import regrouped
 
 BLOCK_SECONDS = 0.1
 
@@ -51,26 +50,16 @@ def steady_blocks(capture: Capture, rate: float) -> Iterator[Samples]:
             yield steady
 
 
-def looking_ahead(blocks: Iterable[Samples], count: int) -> Iterator[list[Samples]]:
-    """Each block in a list with those after it, of `count` in all while they last."""
-    held: deque[Samples] = deque()
-    for block in blocks:
-        held.append(block)
-        if len(held) == count:
-            yield list(held)
-            held.popleft()
-    while held:
-        yield list(held)
-        held.popleft()
-
-
 def filler(count: int, seed: int) -> Samples:
     """Noise in place of samples that are missing. A constant would give steady sums, as a signal does."""
     return cleaning.noise((count,), math.sqrt(2), seed)
 
 
 def _without_dc(blocks: Iterable[Samples], size: int) -> Iterator[Samples]:
-    """Each run of `size` samples less its mean. One that stands still becomes exactly zero."""
+    """Each run of `size` samples less its mean. One that stands still becomes exactly zero.
+
+    Over minutes the DC may wander, so one value for all, as `acquire` takes, would not do.
+    """
     for block in regrouped(blocks, 32 * size):
         runs, rest = np.split(block, [len(block) // size * size])
         for part in (runs.reshape(-1, size), rest[None]):

@@ -9,6 +9,7 @@ from scipy.ndimage import uniform_filter1d
 
 from despread.captures.capture import Samples
 from despread.models.streams import Floats
+from despread.tasks.cusum import cusum
 
 _LOCK_LEVEL = 0.16  # the mean of cos 2φ at 26 dB-Hz, for sums of a millisecond
 _LOSS_MS = 150  # of noise that end a lock
@@ -34,14 +35,12 @@ class Lock:
 
     def proven(self, prompts: Samples) -> bool:
         """Whether these sums end in lock."""
-        gains = np.append(0, np.cumsum(self._excess(prompts)))
-        rise = gains - np.minimum.accumulate(gains)
+        rise = cusum(self._excess(prompts))
         return bool(rise[-1] >= max(self._proof, rise.max() - self._limit / 2))
 
     def doubts(self, prompts: Samples) -> Floats:
         """The doubt after each of the next sums."""
-        sums = self.doubt - np.cumsum(self._excess(prompts)) / self._limit
-        doubts: Floats = sums - np.minimum(np.minimum.accumulate(sums), 0)
+        doubts = cusum(-self._excess(prompts) / self._limit, self.doubt)[1:]
         self.doubt = float(doubts[-1])
         return doubts
 

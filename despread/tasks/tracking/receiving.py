@@ -19,6 +19,7 @@ from despread.models.signals.systems import SYSTEMS
 from despread.sim.bench import BACKENDS
 from despread.tasks.acquisition import request
 from despread.tasks.acquisition.request import Grid, Signal
+from despread.tasks.blocks import looking_ahead
 from despread.tasks.navigation import Measurement, Navigator
 from despread.tasks.tracking import front_end, handover, searching
 from despread.tasks.tracking.bank import Bank
@@ -83,7 +84,7 @@ def track(
     with ExitStack() as stack:
         receiver = _Receiver(stack, capture, rate, grids, doppler, backend, sketch)
         count = math.ceil(handover.SECONDS / front_end.BLOCK_SECONDS)
-        for ahead in front_end.looking_ahead(front_end.steady_blocks(capture, rate), count):
+        for ahead in looking_ahead(front_end.steady_blocks(capture, rate), count):
             first = not receiver.seconds
             if first and (held := sum(map(len, ahead)) / rate) < 0.999 * SHORTEST_SECONDS:
                 raise capture.refusal(

@@ -20,8 +20,9 @@ from despread.captures.capture import Samples
 from despread.models.cores.fsk_receiver import FskReceiver
 from despread.models.cores.fsk_receiver.parameters import MAX_DEVIATION
 from despread.models.streams import Floats
+from despread.tasks.blocks import regrouped
 from despread.tasks.demodulation.fsk import eye
-from despread.tasks.demodulation.samples import quantised, regrouped
+from despread.tasks.demodulation.resampling import quantised
 
 _BINS = 8  # in one symbol rate
 _AVERAGED = 48  # spectra in a frame

@@ -14,7 +14,7 @@ from scipy import fft
 
 from despread.models.cores.fsk_receiver import FskReceiver
 from despread.models.streams import Floats, Ints
-from despread.tasks.demodulation.samples import regrouped
+from despread.tasks.blocks import regrouped
 
 REACH = 0.06  # of the search, on each side. HDLC's idle flags have further lines an eighth away.
 _SYMBOLS = 512  # in a stretch

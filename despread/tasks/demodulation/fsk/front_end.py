@@ -10,7 +10,7 @@ import numpy as np
 from despread.captures import Capture, baseband
 from despread.models.cores.fsk_receiver import FskReceiver
 from despread.models.streams import Ints
-from despread.tasks.demodulation.samples import quantised
+from despread.tasks.demodulation.resampling import quantised
 from despread.tasks.demodulation.table import Table
 
 _ALIKE = 0.98  # of the power of two channels that is common to both, if they are audio and not I and Q

@@ -19,8 +19,7 @@ from despread.models.cores.psk_receiver import PskReceiver
 from despread.models.signals.psk import root_raised_cosine
 from despread.models.streams import Floats, Ints
 from despread.tasks.demodulation.psk.track import Track
-from despread.tasks.demodulation.resampling import Filter, Wave, filtered, mixed
-from despread.tasks.demodulation.samples import quantised
+from despread.tasks.demodulation.resampling import Filter, Wave, filtered, mixed, quantised
 from despread.tasks.demodulation.table import Table
 
 BANDWIDTH = 2.2  # over the baud rate: room for any roll-off and the offsets that the loop can follow
@@ -85,8 +84,4 @@ class FrontEnd:
 
     def read(self, start: int, stop: int) -> Wave:
         """Samples of the spool, with silence around it. Its peak is 1."""
-        kept, first = np.zeros(stop - start, np.complex64), max(start, 0)
-        found = self._spool[first : max(stop, 0)]
-        kept[first - start :][: len(found)] = found
-        kept *= np.float32(1 / self._peak)
-        return kept
+        return self._spool.padded(start, stop) * np.float32(1 / self._peak)

@@ -22,8 +22,8 @@ from scipy import fft
 
 from despread.models.signals.psk import root_raised_cosine
 from despread.models.streams import Floats
+from despread.tasks.blocks import regrouped
 from despread.tasks.demodulation.psk.track import MOST_DRIFT, NEAR, SIDE_LINES, VOTE, Votes
-from despread.tasks.demodulation.samples import regrouped
 
 CHANNELS = 12  # the most that are searched in one frame
 SPUR = 2.5  # bins are clipped to this many times their channel's median, or a tone would pass for BPSK

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from despread.models.codes.checks import Chips
-from despread.tasks.demodulation.samples import regrouped
+from despread.tasks.blocks import regrouped
 
 APART = 4  # cycles per symbol; one search covers carriers that lie closer together
 _MOST = 3  # carriers

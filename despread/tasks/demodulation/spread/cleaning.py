@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from despread.captures import Capture
 from despread.models.codes.checks import Chips
-from despread.tasks.demodulation.samples import regrouped
+from despread.tasks.blocks import regrouped
 
 _BLOCK = 1 << 16  # samples
 _BINS = 256  # in the chip rate; a tone too weak to show in these adds under a tenth to the noise
@@ -52,7 +52,7 @@ def cleaned(capture: Capture, period: float, code: Chips) -> Iterator[NDArray[An
 
 
 def _centred(blocks: Iterable[NDArray[Any]]) -> Iterator[NDArray[Any]]:
-    """Less the mean so far."""
+    """Less the mean so far. A short mean, as `track` takes, would hold a strong signal's own DC too."""
     total, count = 0.0, 0
     for block in regrouped(blocks, _BLOCK):
         total, count = total + block.sum(), count + len(block)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from despread.models.streams import Floats
+from despread.tasks.cusum import cusum
 
 FAINTEST = 0.8  # the least Es/N0 that counts as a signal, as a ratio
 # A stronger signal is judged as if it had this Es/N0. What lies 6 dB under it then speaks against it, as
@@ -31,9 +32,9 @@ def of_sizes(sizes: Floats, ratio: float) -> Floats:
 
 def best_run(evidence: Floats) -> slice:
     """The run with the greatest sum, which is empty if nothing speaks for a signal."""
-    totals = np.concatenate([[0], np.cumsum(evidence)])
-    end = int((totals - np.minimum.accumulate(totals)).argmax())
-    return slice(int(totals[: end + 1].argmin()), end)
+    sums = cusum(evidence)
+    end = int(sums.argmax())
+    return slice(int(np.flatnonzero(sums[: end + 1] == 0)[-1]), end)
 
 
 class Judge:
@@ -68,9 +69,9 @@ class Judge:
         argument = 2 * ratio * parts / np.sqrt(signal)
         on_i, on_q = np.clip(np.logaddexp(argument, -argument) - np.log(2) - ratio, -_MOST, _MOST).T
         # A signal on the Q axis is one whose phase the loop has lost.
-        totals = self._total + np.cumsum(on_i - np.maximum(on_q, 0))
-        bests = np.maximum(np.maximum.accumulate(totals), self._best)
-        if (fallen := totals < bests - _LOST).any():
+        gains = on_i - np.maximum(on_q, 0)
+        totals = self._total + np.cumsum(gains)
+        if (fallen := cusum(-gains, self._best - self._total)[1:] > _LOST).any():
             totals, self.lost = totals[: fallen.argmax() + 1], True
         if totals.max() > self._best:
             self._best, self._end = float(totals.max()), self._count + int(totals.argmax()) + 1

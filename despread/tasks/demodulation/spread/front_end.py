@@ -19,8 +19,7 @@ from numpy.typing import NDArray
 from despread.models.cores.code_search import CodeSearch
 from despread.models.cores.tracker import Tracker
 from despread.models.streams import Floats, Ints
-from despread.tasks.demodulation.resampling import Filter, Wave, filtered, mixed
-from despread.tasks.demodulation.samples import quantised
+from despread.tasks.demodulation.resampling import Filter, Wave, filtered, mixed, quantised
 from despread.tasks.demodulation.table import Table
 
 KEPT = 8  # samples per chip in the spool, at most, and in the tracker
@@ -82,9 +81,7 @@ class FrontEnd:
         step = self._period / (per_chip * self.chips * (1 + course.clock))
         place = course.time(first) * self._period + step / 2
         start, stop = math.floor(place) - low_pass.half, math.ceil(place + count * step) + low_pass.half + 1
-        kept, found = np.zeros(stop - start, np.complex64), self._spool[max(start, 0) : max(stop, 0)]
-        kept[max(-start, 0) :][: len(found)] = found * np.float32(1 / self._peak)
-
+        kept = self._spool.padded(start, stop) * np.float32(1 / self._peak)
         parts = np.empty((2, len(kept)), np.float32)
         phase = course.phase + course.offset * (start / self._period - course.start)
         mix(kept, np.array([course.offset / self._period]), len(kept), phase % 1, parts)

@@ -16,6 +16,7 @@ from despread.models.streams import Floats
 from despread.sim.bench import Bench
 from despread.tasks.demodulation.spread.fitting import Fitter, Span
 from despread.tasks.demodulation.spread.front_end import Course, FrontEnd, inputs, level
+from despread.tasks.searches import Trial, searched
 
 LOOK = 32  # code periods that one search adds up
 REACH = 8.0  # cycles per symbol, either way
@@ -190,20 +191,11 @@ class Search:
         return (likely + margin) * _SCATTER / math.sqrt(periods)
 
     def _peaks(self, course: Course, periods: int, offsets: Floats) -> _Peaks:
-        core, bench = self._core, self._bench
+        core = self._core
         wave = self._front_end.read(replace(course, phase=0), 0, periods * core.length, core.samples_per_chip)
         rms = level(wave)
         samples, shifts = inputs(wave, rms, core), (offsets * core.chip_rate / core.chips).tolist()
-        if bench:
-            rows = []
-            for hertz in shifts:
-                bench.control("search", core.search(0, hertz, periods))
-                rows.append(bench.feed(samples))
-            rows.append(bench.finish())
-            bench.check()
-        else:
-            rows = [core.result(np.stack([core.sums(samples, 0, hertz) for hertz in shifts]))]
-        peak, lag, total = np.concatenate(rows).T
+        peak, lag, total = searched(core, self._bench, [Trial(0, hertz, samples) for hertz in shifts]).T
         starts = (lag / core.length + 0.5) % 1 - 0.5
         mean = np.maximum(total, 1) / core.length
         return _Peaks(offsets, peak / mean - 1, (peak - mean) * rms, starts)

@@ -13,7 +13,7 @@ from despread.models.cores.tracker import Tracker
 from despread.models.cores.tracker.readings import since_reset
 from despread.models.streams import Floats, Ints
 from despread.sim.bench import Bench
-from despread.tasks.demodulation.samples import regrouped
+from despread.tasks.blocks import regrouped
 from despread.tasks.demodulation.spread import evidence
 from despread.tasks.demodulation.spread.front_end import KEPT, Course, FrontEnd, inputs, level
 from despread.tasks.demodulation.spread.search import Find

@@ -1,15 +1,15 @@
-"""What the hosts of both receivers do with blocks of samples."""
+"""A stream of blocks of samples, cut as a job needs it."""
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from despread.models.spec import Spec
-from despread.models.streams import Ints
+from despread.captures.capture import Samples
 
 
 def regrouped(blocks: Iterable[NDArray[Any]], size: int, overlap: int = 0) -> Iterator[NDArray[Any]]:
@@ -29,8 +29,14 @@ def regrouped(blocks: Iterable[NDArray[Any]], size: int, overlap: int = 0) -> It
     yield np.concatenate(held)
 
 
-def quantised(parts: NDArray[Any], receiver: Spec) -> Ints:
-    """Rows of values from -1 to 1 as the receiver's inputs."""
-    field = receiver.input.fields[0]
-    rounded = parts >= 0 if field.width == 1 else np.clip(np.rint(parts * field.high), field.low, field.high)
-    return np.asarray(rounded, np.int64)
+def looking_ahead(blocks: Iterable[Samples], count: int) -> Iterator[list[Samples]]:
+    """Each block in a list with those after it, of `count` in all while they last."""
+    held: deque[Samples] = deque()
+    for block in blocks:
+        held.append(block)
+        if len(held) == count:
+            yield list(held)
+            held.popleft()
+    while held:
+        yield list(held)
+        held.popleft()
