@@ -33,7 +33,7 @@ COMMANDS = {
     "run": "run a capture through a bitstream, on a board or a virtual one",
     "acquire": "find GPS, Galileo and other satellites in a capture",
     "track": "follow the satellites in a capture, up to a position",
-    "demod": "turn a BPSK or QPSK recording into soft symbols",
+    "demod": "turn a PSK, FSK or spread recording into soft symbols and frames",
     "range": "find when each beacon's ping arrived, in seconds and metres",
     "reproduce": "reproduce a paper's results",
 }

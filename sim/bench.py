@@ -30,6 +30,12 @@ BACKENDS = ("model", "amaranth", "compiled", "netlist")
 _FULL_SPEED = Traffic()
 
 
+def check_backend(name: str) -> None:
+    """A long job calls this first, to refuse a wrong name before its work."""
+    if name not in BACKENDS:
+        raise InputError(f"the backend {name!r:.40} is unknown; use {listed(BACKENDS)}")
+
+
 class Bench:
     """A core on a backend, fed piece by piece. Use it as a context manager.
 
@@ -46,8 +52,7 @@ class Bench:
         traffic: Traffic = _FULL_SPEED,
         vcd: str | os.PathLike[str] | None = None,
     ) -> None:
-        if backend not in BACKENDS:
-            raise InputError(f"the backend {backend!r:.40} is unknown; use {listed(BACKENDS)}")
+        check_backend(backend)
         if vcd and backend == "model":
             raise InputError(f"the model has no waveforms; give --backend {listed(BACKENDS[1:])}")
         self.spec, self.batch = spec, batch_size(spec)

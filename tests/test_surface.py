@@ -66,8 +66,9 @@ build_bitstream(spec, board, folder, *, clock_hz=None, link=True, link_baud=None
     live=None, seed=1)
 chips(code)
 connect(folder, port=None)
-demodulate(capture, baud, *, code=None, carrier_hz=None, tones_hz=None, receiver=None, backend='model',
-    output=None, output_format=None, framing=None, frames=None, plot=None, progress=..., **options)
+demodulate(capture, baud, *, code=None, carrier_hz=None, tones_hz=None, receiver=None, seconds=None,
+    backend='model', output=None, output_format=None, framing=None, frames=None, plot=None, progress=...,
+    **options)
 export(spec, folder, *, name=None, registers=None, input_pins=None, output_pins=None, clock_hz=None)
 interpolate_arrival(first, before, top, after)
 join(m, first, second, *more)

@@ -54,6 +54,14 @@ def first_seconds(capture: Capture, stream: Stream, seconds: float, rate: float 
     return first_transfers(capture, stream, count * stream.channels)
 
 
+def cut_to(capture: Capture, seconds: float | None) -> Capture:
+    """The same for a job that takes samples, and not transfers. None stands for the whole capture."""
+    if seconds is None:
+        return capture
+    check_seconds(seconds)
+    return capture.head(max(1, round(min(seconds * capture.require_rate(), sys.maxsize))))
+
+
 def check_seconds(seconds: float) -> None:
     if not (math.isfinite(seconds) and seconds > 0):
         raise InputError("--seconds must be a positive number")

@@ -25,7 +25,7 @@ EXAMPLE = Example(
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s FILE [OPTIONS]"
-    parser.add_argument("file", metavar="FILE", help="The recording: SigMF, WAV, .npy or raw samples.")
+    capture_flags.add_file(parser)
     add_satellite_flags(parser)
     parser.add_argument(
         "--ms",

@@ -91,6 +91,20 @@ def add(parser: argparse.ArgumentParser, *, scale: bool = True) -> None:
         )
 
 
+def add_file(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file",
+        metavar="FILE",
+        help="The recording: SigMF, WAV, .npy, CSV or raw samples. `-` is standard input.",
+    )
+
+
+def add_seconds(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--seconds", type=float, metavar="S", help="Use only this much of the recording. [default: all]"
+    )
+
+
 def add_sample_rate(
     flags: argparse._ActionsContainer,
     help: str = "The input's sample rate, which an option in hertz, such as 40kHz, needs.",

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import math
-import sys
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -13,8 +12,7 @@ from despread.commands import board_flags, capture_flags, option_flags, output_f
 from despread.commands.parser import Example
 from despread.console import print_json, progress
 from despread.models.cores.psk_receiver import PskReceiver
-from despread.models.errors import InputError
-from despread.models.options import Option, flag, listed, options_of
+from despread.models.options import Option, options_of
 from despread.models.options.frequencies import relative
 from despread.models.units import has_unit
 
@@ -46,11 +44,7 @@ _TUNING = (
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s FILE --baud B [--code CODE] [--output FILE] [--frames FILE.kiss] [OPTIONS]"
     hertz = capture_flags.hertz
-    parser.add_argument(
-        "file",
-        metavar="FILE",
-        help="The recording: SigMF, WAV, .npy, CSV or raw samples. `-` is standard input.",
-    )
+    capture_flags.add_file(parser)
     parser.add_argument(
         "--baud", required=True, type=hertz, metavar="B", help="The symbols per second. [required]"
     )
@@ -85,9 +79,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="ax25|ax25-g3ruh",
         help="The kind of frames: plain, or behind a G3RUH scrambler. [default: both, with --frames]",
     )
-    parser.add_argument(
-        "--seconds", type=float, metavar="S", help="Use only this much of the recording. [default: all]"
-    )
+    capture_flags.add_seconds(parser)
     board_flags.add_backend(parser)
     parser.add_argument(
         "--plot", metavar="FILE", help="Draw the constellation, the eye diagram and both loops."
@@ -103,20 +95,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
                 each, help=each.help.partition(" The default")[0], default_text="to suit the signal"
             )
             flags.add_argument(each.flag, metavar="X", help=option_flags.described(chosen))
-    flags.add_argument(
-        "--deviation",
-        type=hertz,
-        metavar="HZ",
-        help="For FSK and AFSK in I and Q, the farthest that the frequency swings. [default: measure it]",
-    )
     capture_flags.add(parser, scale=False)
     board_flags.add(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    from despread.captures.fitting import check_seconds
     from despread.design_file import load_design
-    from despread.models.cores.fsk_receiver import FskReceiver
     from despread.tasks.demodulation import demodulate
 
     options = {
@@ -124,16 +108,8 @@ def run(args: argparse.Namespace) -> int:
         for each in options_of(PskReceiver)
         if each.name in ("modulation", *_TUNING) and (word := getattr(args, each.name)) is not None
     }
-    if args.deviation is not None:
-        deviation = next(each for each in options_of(FskReceiver) if each.name == "deviation")
-        options["deviation"] = relative(deviation, f"{args.deviation:.10g}Hz", args.baud)
     design: Any = None if args.design is None else load_design(args.design)
-    if args.code is None:
-        _refuse_foreign_flags(args, options, design)
     capture = capture_flags.capture(args, args.file)
-    if args.seconds is not None:
-        check_seconds(args.seconds)
-        capture = capture.head(max(1, round(min(args.seconds * capture.require_rate(), sys.maxsize))))
     with progress("Demodulating", 1) as advance, board_flags.backend(args) as backend:
         result = demodulate(
             capture,
@@ -142,6 +118,7 @@ def run(args: argparse.Namespace) -> int:
             carrier_hz=args.carrier,
             tones_hz=args.tones,
             receiver=design,
+            seconds=args.seconds,
             backend=backend,
             output=args.output,
             output_format=args.output_format,
@@ -178,22 +155,6 @@ def run(args: argparse.Namespace) -> int:
         count = len(result.frames)
         print(f"{args.frames or args.file}: {count} frame{'s' * (count != 1)} with a right CRC")
     return 0
-
-
-def _refuse_foreign_flags(args: argparse.Namespace, options: dict[str, Any], design: Any) -> None:
-    """PSK and FSK each have flags that the other's receiver lacks."""
-    from despread.models.cores.fsk_receiver import FskReceiver
-    from despread.tasks.demodulation.fsk.options import FSK, PSK
-
-    usual = None if args.build else "afsk" if args.tones else "bpsk"
-    modulation = str(args.modulation or getattr(design, "modulation", usual)).lower()
-    for kind, own, others in ((PskReceiver, PSK, FSK), (FskReceiver, FSK, PSK)):
-        foreign = sorted(options.keys() - {each.name for each in options_of(kind)})
-        if modulation in own and foreign:
-            raise InputError(
-                f"{modulation.upper()} has no {flag(foreign[0])}; "
-                f"leave it out, or use --modulation {listed(others)}"
-            )
 
 
 def _choices(summary: dict[str, Any], chosen: bool) -> Iterator[str]:

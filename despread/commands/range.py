@@ -26,11 +26,7 @@ EXAMPLE = Example(
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s FILE --code CODE --chip-rate HZ [--carrier HZ] [OPTIONS]"
     add, hertz = parser.add_argument, capture_flags.hertz
-    add(
-        "file",
-        metavar="FILE",
-        help="The recording: SigMF, WAV, .npy, CSV or raw samples. `-` is standard input.",
-    )
+    capture_flags.add_file(parser)
     add(
         "--code",
         required=True,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from dataclasses import asdict
 
 from despread.commands import acquire, board_flags, capture_flags
 from despread.commands.parser import Example
@@ -24,13 +25,9 @@ EXAMPLE = Example(
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s FILE [OPTIONS]"
     add = parser.add_argument
-    add(
-        "file",
-        metavar="FILE",
-        help="The recording: SigMF, WAV, .npy or raw samples. `-` is standard input.",
-    )
+    capture_flags.add_file(parser)
     acquire.add_satellite_flags(parser)
-    add("--seconds", type=float, metavar="S", help="Use only this much of the recording. [default: all]")
+    capture_flags.add_seconds(parser)
     board_flags.add_backend(parser)
     add(
         "--rinex", metavar="DIR", help="Write RINEX 3 observation and navigation files of GPS in this folder."
@@ -52,7 +49,7 @@ def run(args: argparse.Namespace) -> int:
         )
 
     if args.json:
-        print_json(result.summary())
+        print_json(asdict(result))
         return 0
     if not result.satellites:
         print("No satellite. Try a wider --doppler, and check --if, --format and --ppm.")

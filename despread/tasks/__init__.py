@@ -1,1 +1,1 @@
-"""The jobs that the commands do: simulate, deploy, run, acquire and demodulate."""
+"""The jobs that the commands do: simulate, deploy, run, acquire, track, demodulate and range."""

@@ -290,7 +290,6 @@ def test_demod(follow):
     demod = "demod x.npy --sample-rate 4800 --baud 1200 --carrier 0 --output y.npy"
     follow(f"{demod} --baud 0", "give the symbols per second", demod)
     follow(f"{demod} --baud 9600", "check --baud and --sample-rate", demod)
-    follow(f"{demod} --deviation 600", "BPSK has no --deviation; leave it out", demod)
     follow(f"{demod} --framing ccsds", "use ax25 or ax25-g3ruh", f"{demod} --framing ax25")
     follow(f"{demod} --carrier 437M", "or leave it out", demod.replace(" --carrier 0", ""))
     follow(demod.replace("x.npy", "zeros.npy"), "name another capture", demod)

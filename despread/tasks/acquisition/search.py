@@ -3,25 +3,28 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from operator import attrgetter
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from despread import plots
 from despread.captures import Capture, as_capture, refuse_to_replace
 from despread.models.errors import InputError
 from despread.models.signals.systems import Satellite
+from despread.sim.bench import check_backend
 from despread.tasks.acquisition import drawing, request, strong
 from despread.tasks.acquisition.cleaning import on_a_line
 from despread.tasks.acquisition.core import Core, check_board, opened
 from despread.tasks.acquisition.front_end import Periods, prepare
-from despread.tasks.acquisition.request import BIN_HZ, Grid
+from despread.tasks.acquisition.request import BIN_HZ, Grid, Signal
 from despread.tasks.acquisition.slips import unbroken
 from despread.tasks.acquisition.sweep import Sighting, Sweep
 
 if TYPE_CHECKING:
     from despread.boards.link.host import Connection
+
+FALSE_ALARM = 1e-3
 
 
 @dataclass(frozen=True)
@@ -29,8 +32,7 @@ class Acquisition:
     """The satellites found, by system and PRN, and the size of the search behind them.
 
     `ms` milliseconds were summed. `grids` has each core's PRNs, bins and milliseconds. `cycles` is the
-    clocks of all their `searches`, with those beyond the bins and those of a part of the capture. `peaks` has
-    each PRN's best cell, whether that is a satellite or noise.
+    clocks of all their `searches`, with those beyond the bins and those of a part of the capture.
     """
 
     satellites: list[Satellite]
@@ -38,7 +40,18 @@ class Acquisition:
     searches: int
     ms: int
     grids: list[tuple[int, int, int]]
-    peaks: list[Satellite] = field(repr=False)
+
+
+class Found(NamedTuple):
+    """One grid's `satellites`, the signals among them that lie `outside` its bins, and its whole `sweep`."""
+
+    satellites: list[Satellite]
+    outside: list[Signal]
+    sweep: Sweep
+
+    def note_outside(self, capture: Capture) -> None:
+        for signal in self.outside:
+            capture.note(f"{signal} lies outside the Doppler range, as others may; widen --doppler")
 
 
 def acquire(
@@ -48,7 +61,7 @@ def acquire(
     prns: Iterable[int] | None = None,
     doppler: tuple[float, float] = (-5000, 5000),
     ms: int = 20,
-    false_alarm: float = 1e-3,
+    false_alarm: float = FALSE_ALARM,
     backend: str | Connection = "model",
     plot: str | os.PathLike[str] | None = None,
     progress: Callable[[float], object] = lambda share: None,
@@ -67,23 +80,16 @@ def acquire(
     grids = request.grids(systems, prns, doppler, ms)
     if not 1e-12 <= false_alarm < 1:
         raise InputError(f"--false-alarm {false_alarm} is out of range; use a chance from 1e-12 to below 1")
-    if not isinstance(backend, str):
+    if isinstance(backend, str):
+        check_backend(backend)
+    else:
         check_board(backend.spec, grids)
 
-    prepared = [prepare(capture, ms, grid.systems[0]) for grid in grids]
-    _check_channels(capture, prepared[0][0])
-    work = sum(
-        grid.cells * each.samples.size for grid, parts in zip(grids, prepared, strict=True) for each in parts
-    )
     satellites, sweeps = [], []
-    for grid, parts in zip(grids, prepared, strict=True):
-        with opened(grid, backend) as core:
-            sightings, whole = _search(
-                core, grid, parts, false_alarm / len(grids), capture.note, lambda done: progress(done / work)
-            )
-        clearest = {each.signal: each.satellite for each in sorted(sightings, key=attrgetter("margin"))}
-        satellites += [clearest[signal] for signal in grid.signals if signal in clearest]
-        sweeps.append(whole)
+    for found in search_grids(capture, grids, ms, false_alarm / len(grids), backend, progress):
+        found.note_outside(capture)
+        satellites += found.satellites
+        sweeps.append(found.sweep)
 
     if plot is not None:
         with plots.figure(plot, drawing.size(sweeps)) as figure:
@@ -95,8 +101,40 @@ def acquire(
         searches=sum(each.core.searches for each in sweeps),
         ms=max(summed for *_, summed in sizes),
         grids=sizes,
-        peaks=[peak for each in sweeps for peak in each.best_cells()],
     )
+
+
+def search_grids(
+    capture: Capture,
+    grids: list[Grid],
+    ms: int,
+    false_alarm: float,
+    backend: str | Connection,
+    progress: Callable[[float], object],
+) -> Iterator[Found]:
+    """What each grid holds, with this chance of a `false_alarm` in each. A bad capture is refused at once."""
+    by_period: dict[int, list[Periods]] = {}  # codes of one length take the same samples
+    if len(grids) > 1:
+        capture.hold()
+    for system in (grid.systems[0] for grid in grids):
+        if system.period_ms not in by_period:
+            by_period[system.period_ms] = prepare(capture, ms, system)
+    prepared = [by_period[grid.systems[0].period_ms] for grid in grids]
+    _check_channels(capture, prepared[0][0])
+    work = sum(
+        grid.cells * each.samples.size for grid, parts in zip(grids, prepared, strict=True) for each in parts
+    )
+
+    def found(grid: Grid, parts: list[Periods]) -> Found:
+        with opened(grid, backend) as core:
+            sightings, whole = _search(
+                core, grid, parts, false_alarm, capture.note, lambda done: progress(done / work)
+            )
+        clearest = {each.signal: each.satellite for each in sorted(sightings, key=attrgetter("margin"))}
+        satellites = [clearest[signal] for signal in grid.signals if signal in clearest]
+        return Found(satellites, [each.signal for each in sightings if each.outside], whole)
+
+    return map(found, grids, prepared)
 
 
 def _search(

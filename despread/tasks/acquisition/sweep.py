@@ -27,11 +27,12 @@ _STRETCHES = 11  # of a bin's lags, with a rival peak in each; it divides every 
 
 @dataclass(frozen=True)
 class Sighting:
-    """`margin` is the satellite's ratio over the threshold."""
+    """`margin` is the satellite's ratio over the threshold. It may lie `outside` the grid's bins."""
 
     signal: Signal
     satellite: Satellite
     margin: float
+    outside: bool
 
 
 class _Cells(NamedTuple):
@@ -81,10 +82,11 @@ class Sweep:
             leaking = max(self._strongest, self._own_levels.get(signal, 0))
             judge = self._best_measured if is_measured else self._best_cell
             threshold, peak = judge(signal, self._cells(row, signal), leaking)
-            if peak and (peak := self._where_it_lies(signal, peak, note)):
+            if peak and (found := self._where_it_lies(signal, peak, note)):
+                peak, outside = found
                 phase, level = self._code_phase(signal, peak), round(peak.cn0_dbhz, 1)
                 satellite = Satellite(signal.prn, peak.doppler, phase, level, signal.system.name)
-                yield Sighting(signal, satellite, peak.ratio / threshold)
+                yield Sighting(signal, satellite, peak.ratio / threshold, outside)
 
     def best_cells(self) -> Iterable[Satellite]:
         """Each signal's greatest ratio as a satellite, however low it is."""
@@ -147,8 +149,13 @@ class Sweep:
         alone = signal in self._strong or detection.stands_alone(best.ratio, rivals)
         return threshold, best if best.ratio > threshold and alone else None
 
-    def _where_it_lies(self, signal: Signal, peak: Peak, note: Callable[[str], None]) -> Peak | None:
-        """The skirt has nulls and lobes, so the next bin out need not be higher. The host sees all of it."""
+    def _where_it_lies(
+        self, signal: Signal, peak: Peak, note: Callable[[str], None]
+    ) -> tuple[Peak, bool] | None:
+        """The satellite's own peak, and whether that is outside the bins.
+
+        The skirt has nulls and lobes, so the next bin out need not be higher. The host sees all of it.
+        """
         low, high = self.grid.dopplers[0], self.grid.dopplers[-1]
         true = self._strong[signal].doppler if signal in self._strong else self._carrier(signal, peak)
         beyond, outer = max(low - true, true - high), round(true / self.grid.bin_hz) * self.grid.bin_hz
@@ -158,11 +165,10 @@ class Sweep:
         if low < high and beyond > BIN_HZ / 2:
             _, (lag,), (ratio,) = self._search([(signal, outer)])
             further = self._peak(signal, outer, lag, ratio)
-            # A measurement may have reached beyond the range by itself.
-            if further.ratio > peak.ratio or not low <= peak.doppler <= high:
-                note(f"{signal} lies outside the Doppler range, as others may; widen --doppler")
-            return further if further.ratio > peak.ratio else peak
-        return peak
+            if further.ratio > peak.ratio:
+                return further, True
+            return peak, not low <= peak.doppler <= high  # a measurement may reach beyond the range by itself
+        return peak, False
 
     def _input(self, signal: Signal) -> tuple[Periods, Ints]:
         """The samples with no strong satellite but this signal's own, and the same in the core's bits."""
@@ -201,9 +207,8 @@ class Sweep:
 
     def _carrier(self, signal: Signal, peak: Peak) -> float:
         samples = self.rows(signal).astype(float).view(complex).reshape(self.periods.samples.shape)
-        return strong.carrier(replace(self.periods, samples=samples).milliseconds(), signal, round(peak.lag))[
-            0
-        ]
+        rows = replace(self.periods, samples=samples).milliseconds()
+        return strong.carrier(rows, signal, round(peak.lag))[0]
 
     def _cn0s(self, ratios: Floats) -> list[float]:
         return detection.cn0_dbhz(ratios, self.periods.shares, self.periods.ms)

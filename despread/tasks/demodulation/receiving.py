@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from despread import plots
 from despread.captures import Capture, as_capture, refuse_to_replace
+from despread.captures.fitting import cut_to
 from despread.captures.tuning import MAX_RATIO
 from despread.design_file import with_changes
 from despread.models.chains.chain import Chain
@@ -22,6 +23,7 @@ from despread.models.cores.psk_receiver import PskReceiver
 from despread.models.errors import InputError
 from despread.models.options import setting
 from despread.models.spec import Spec
+from despread.sim.bench import check_backend
 from despread.tasks.demodulation.framing import FRAMINGS
 from despread.tasks.demodulation.fsk import receiving as fsk
 from despread.tasks.demodulation.fsk.options import fsk_options
@@ -45,6 +47,7 @@ def demodulate(
     carrier_hz: float | None = None,
     tones_hz: Iterable[float] | None = None,
     receiver: PskReceiver | FskReceiver | None = None,
+    seconds: float | None = None,
     backend: str | Connection = "model",
     output: str | os.PathLike[str] | None = None,
     output_format: str | None = None,
@@ -59,7 +62,8 @@ def demodulate(
     `carrier_hz` is where the signal lies in the capture; without it, it is searched for. The host follows
     its drift. Without a `receiver`, one is chosen to suit the signal. `options`, such as `modulation="qpsk"`,
     hold in either case. `backend` is a simulator's name, or a connection to a board that holds a receiver.
-    `output` and `plot` name files to write. `progress` is called with each further share of the work.
+    `seconds` takes only the capture's start. `output` and `plot` name files to write. `progress` is called
+    with each further share of the work.
 
     For "fsk" and "afsk", real samples are an FM receiver's audio. `tones_hz` are AFSK's mark and space.
 
@@ -71,8 +75,12 @@ def demodulate(
     Raises `MismatchError` if the hardware differs from the model; the files then hold what it produced,
     except with a `code`, where the run stops at once.
     """
-    built = None if isinstance(backend, str) else _built(backend.spec)
-    capture = as_capture(capture)
+    built = None
+    if isinstance(backend, str):
+        check_backend(backend)
+    else:
+        built = _built(backend.spec)
+    capture = cut_to(as_capture(capture), seconds)
     if not 0 < baud < math.inf:
         raise InputError(f"--baud is {baud}; give the symbols per second")
     link = None

@@ -1,4 +1,4 @@
-"""What any demodulation gives. `psk/result.py` and `fsk/result.py` add to it."""
+"""What any demodulation gives. The `result` of `psk`, `fsk` and `spread` each add to it."""
 
 from __future__ import annotations
 
@@ -53,7 +53,15 @@ class Reception:
             "locked_symbols": sum(burst.end_row - burst.start_row for burst in self.bursts),
             "bursts": [asdict(burst) for burst in self.bursts],
             "frames": None if self.frames is None else len(self.frames),
+            "baud": self.baud,
+            "receiver": self.receiver.parameters,
         }
+
+
+def median_of(*parts: Floats) -> float | None:
+    """That of all the parts together, or None if they hold nothing."""
+    values = np.concatenate([np.empty(0), *parts])
+    return float(np.median(values)) if len(values) else None
 
 
 def error_ratio_db(ideal: Floats, power: Floats) -> Floats:

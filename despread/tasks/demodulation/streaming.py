@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from despread.boards.flow.targets import Target
-from despread.captures import open_output
+from despread.captures import Capture, open_output
 from despread.models.chains.chain import Chain
 from despread.models.cores.deframer import Deframer
 from despread.models.spec import Spec
@@ -98,6 +98,11 @@ class Streaming:
             (self._board.add if self._board else keep)(core.finish())
         self.finish()
         return record
+
+    def tune(self, capture: Capture, carrier_hz: float) -> None:
+        """Let the file state the radio frequency of the symbols, if the capture states its own."""
+        if self.file and capture.center_frequency is not None:
+            self.file.center_frequency = capture.center_frequency + carrier_hz
 
     def write(self, symbols: Ints) -> None:
         """Hand rows of I and Q to the file and the deframers. `run` does this itself, and then `finish`."""

@@ -16,7 +16,7 @@ from despread.models.errors import InputError
 from despread.models.options import listed
 from despread.models.spec import Spec
 from despread.models.streams import Ints
-from despread.sim.bench import BACKENDS, Bench
+from despread.sim.bench import Bench, check_backend
 from despread.tasks.ranging.arrivals import Listing, Ranging
 from despread.tasks.ranging.drawing import Sketch
 from despread.tasks.ranging.front_end import FrontEnd
@@ -54,7 +54,9 @@ def measure_ranges(
     capture = as_capture(capture)
     carrier = capture.carrier() if carrier_hz is None else carrier_hz
     request = Request(code_of(code, bank), bank, pair_gap, chip_rate, carrier, period)
-    _check(speed, backend)
+    if speed is not None and not 0 < speed < math.inf:
+        raise InputError(f"--speed is {speed:g}; give metres a second, such as --speed 343")
+    check_backend(backend)
     request.check_band(capture)
     if capture.length:
         request.check_length(capture, capture.length)
@@ -102,13 +104,6 @@ def measure_ranges(
             save_design(design, save)
             _note_the_input(capture, front_end)
     return Ranging(arrivals, design, receiver.rate, capture.notes)
-
-
-def _check(speed: float | None, backend: str) -> None:
-    if speed is not None and not 0 < speed < math.inf:
-        raise InputError(f"--speed is {speed:g}; give metres a second, such as --speed 343")
-    if backend not in BACKENDS:
-        raise InputError(f"the backend {backend!r:.40} is unknown; use {listed(BACKENDS)}")
 
 
 def _readout_arrivals(

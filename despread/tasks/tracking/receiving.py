@@ -12,11 +12,10 @@ from pathlib import Path
 from despread import plots
 from despread.captures import Capture, as_capture, refuse_to_replace
 from despread.captures.capture import Samples
-from despread.captures.fitting import check_seconds
+from despread.captures.fitting import cut_to
 from despread.models.errors import InputError
-from despread.models.options import listed
 from despread.models.signals.systems import SYSTEMS
-from despread.sim.bench import BACKENDS
+from despread.sim.bench import check_backend
 from despread.tasks.acquisition import request
 from despread.tasks.acquisition.request import Grid, Signal
 from despread.tasks.blocks import looking_ahead
@@ -60,8 +59,7 @@ def track(
     capture = as_capture(capture)
     grids = request.grids(systems, prns, doppler, max(each.period_ms for each in SYSTEMS.values()))
     files = [] if rinex is None else [Path(rinex, name) for name in _RINEX_FILES]
-    if backend not in BACKENDS:
-        raise InputError(f"the backend {backend!r:.40} is unknown; use {listed(BACKENDS)}")
+    check_backend(backend)
     if files and _GPS not in grids[0].systems:
         raise InputError("--rinex takes its times from GPS; add gps to --system")
     if max(map(abs, doppler)) > _MAX_DOPPLER:
@@ -70,9 +68,7 @@ def track(
             "which `despread acquire` can show"
         )
     rate = front_end.tracking_rate(capture)
-    if seconds is not None:
-        check_seconds(seconds)
-        capture = capture.head(math.ceil(min(seconds * capture.require_rate(), 2**62)))
+    capture = cut_to(capture, seconds)
     refuse_to_replace(capture, plot, *files)
     if plot is not None:
         plots.plot_format(plot)

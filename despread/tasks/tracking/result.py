@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict, dataclass, field
-from typing import Any
+from dataclasses import dataclass, field
 
 from despread.tasks.navigation import Position
 from despread.tasks.tracking.channel import WINDOW_SECONDS, Channel, State
@@ -51,10 +50,6 @@ class Tracking:
     seconds: float
     rinex: list[str]
     notes: list[str]
-
-    def summary(self) -> dict[str, Any]:
-        """What `despread track --json` prints."""
-        return asdict(self)
 
 
 class History:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import groupby
 from operator import attrgetter
 
 import numpy as np
@@ -11,9 +12,10 @@ import numpy as np
 from despread.captures import Capture
 from despread.captures.capture import Samples
 from despread.models.errors import InputError
-from despread.models.signals.systems import Satellite, System
-from despread.tasks.acquisition import acquire
+from despread.models.signals.systems import SYSTEMS, Satellite
+from despread.tasks.acquisition import acquire, request
 from despread.tasks.acquisition.request import Signal
+from despread.tasks.acquisition.search import FALSE_ALARM, Found, search_grids
 from despread.tasks.tracking import handover
 from despread.tasks.tracking.handover import Start
 
@@ -98,40 +100,43 @@ class Searcher:
     def _search(
         self, time_s: float, samples: Samples, depths: dict[Signal, int], progress: Callable[[float], object]
     ) -> Iterator[tuple[Signal, Start]]:
-        """The satellites that a search lists, and those among the best peaks under its threshold.
-
-        That threshold must hold against millions of cells. A hand-over looks at one, and far more closely.
-        """
+        """Each system has a grid of its own, so that one's threshold does not depend on the others."""
         excerpt = _Excerpt.of(samples, sample_rate=self._rate)
         excerpt.name = self._capture.name
-        groups: dict[tuple[System, int], list[int]] = {}
-        for (system, prn), ms in depths.items():
-            groups.setdefault((system, ms), []).append(prn)
-        for (system, ms), prns in groups.items():
-            shown = scaled(progress, len(prns) / len(depths))
+        for ms in dict.fromkeys(depths.values()):
+            signals = [signal for signal in self._signals if depths.get(signal) == ms]
+            grids = [
+                request.grids(system.name, [prn for _, prn in own], self._doppler, ms)[0]
+                for system, own in groupby(signals, attrgetter("system"))
+            ]
+            shown = scaled(progress, len(signals) / len(depths))
             try:
-                search = acquire(
-                    excerpt, systems=system.name, prns=prns, doppler=self._doppler, ms=ms, progress=shown
-                )
+                searches = search_grids(excerpt, grids, ms, FALSE_ALARM, "model", shown)
             except InputError as flaw:
                 if not time_s:
                     raise
                 # What has been tracked so far is not to be lost for a flaw further on.
                 self._capture.note(f"a later search fails: {str(flaw).removeprefix(f'{excerpt.name}: ')}")
                 continue
-            listed = {each.prn for each in search.satellites}
-            others = [each for each in search.peaks if each.prn not in listed]
-            misses = 0
-            for peak in search.satellites + sorted(others, key=attrgetter("cn0_dbhz"), reverse=True):
-                start = handover.refine(samples, self._rate, peak)
-                if handover.stands_clear(samples, self._rate, system, peak.prn, start):
+            for found in searches:
+                found.note_outside(self._capture)
+                for peak, start in self._handed_over(samples, found):
                     self._repeat_on_backend(excerpt, peak, ms)
-                    yield Signal(system, peak.prn), start
-                elif (misses := misses + (peak.prn not in listed)) == _MISSES:
-                    break
-        for text in excerpt.notes:
-            if "--doppler" in text:
-                self._capture.note(text)
+                    yield Signal(SYSTEMS[peak.system], peak.prn), start
+
+    def _handed_over(self, samples: Samples, found: Found) -> Iterator[tuple[Satellite, Start]]:
+        """The satellites that a search lists, and those among the best peaks under its threshold.
+
+        That threshold must hold against millions of cells. A hand-over looks at one, and far more closely.
+        """
+        listed, misses = {each.prn for each in found.satellites}, 0
+        others = [each for each in found.sweep.best_cells() if each.prn not in listed]
+        for peak in found.satellites + sorted(others, key=attrgetter("cn0_dbhz"), reverse=True):
+            start = handover.refine(samples, self._rate, peak)
+            if handover.stands_clear(samples, self._rate, SYSTEMS[peak.system], peak.prn, start):
+                yield peak, start
+            elif (misses := misses + (peak.prn not in listed)) == _MISSES:
+                break
 
     def _repeat_on_backend(self, excerpt: Capture, peak: Satellite, ms: int) -> None:
         """A simulator would take hours over a whole search, so it checks the bins that hold satellites."""

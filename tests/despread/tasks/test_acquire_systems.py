@@ -1,6 +1,8 @@
 """`acquire` for SBAS, QZSS and Galileo, and among all four systems."""
 
+import io
 import json
+import sys
 
 import numpy as np
 import pytest
@@ -231,3 +233,11 @@ def test_a_search_of_one_bin_takes_no_leak_of_a_full_sky_for_a_satellite(data, s
     """A dozen satellites lie near this bin, and a threshold for noise and one leak is too low for them."""
     capture = data / "gps/l1_4msps_iq_500ms.sigmf-meta"
     assert acquire(capture, systems=system, prns=[prn], doppler=(250, 250), ms=100).satellites == []
+
+
+def test_both_cores_search_one_pipe(monkeypatch):
+    sky = [Satellite(7, 0, 100.3, 47), Satellite(7, 0, 2046.4, 47, "galileo")]
+    piped = gps_signal(sky, 4e6, 12).astype(np.complex64).tobytes()
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(piped)))
+    capture = open_capture("-", format="cf32", sample_rate=4e6)
+    assert_lists(acquire(capture, systems="gps,galileo", doppler=(0, 0), ms=12).satellites, sky, decibels=2)

@@ -390,6 +390,6 @@ def test_they_do_so_on_the_virtual_icebreaker(cli):
 
 
 def test_a_stated_centre_frequency_does_not_make_ppm_split_a_real_carrier():
-    capture = Capture.of(recording(FOUR), sample_rate=192e3, ppm=1)
+    capture = Capture.of(recording(FOUR, 500), sample_rate=192e3, ppm=1)
     capture.center_frequency = 1e9
     assert in_chips(measure_ranges(capture, FAMILY, 4e3, bank=True, carrier_hz=40e3)) == truth(FOUR)

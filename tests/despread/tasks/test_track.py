@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from dataclasses import asdict
 
 import numpy as np
 import pytest
@@ -301,7 +302,7 @@ def test_the_real_capture_as_other_front_ends_would_give_it(data, front_end):
     samples, rate, carrier = FRONT_ENDS[front_end](open_capture(data / REAL).read())
     capture = Capture.of(samples, sample_rate=rate, if_hz=carrier)
     for system, prns in (("sbas", [128, 137]), ("galileo", [27])):
-        found = track(capture, systems=system, prns=prns, doppler=(0, 1000)).summary()["satellites"]
+        found = asdict(track(capture, systems=system, prns=prns, doppler=(0, 1000)))["satellites"]
         assert_as_in_the_real_capture(data, found, [(system, prn) for prn in prns], loss_db=3)
 
 
@@ -322,3 +323,10 @@ def test_a_position_from_subframes_1_to_3_of_the_simulated_sky(cli, data):
     solved = subprocess.run(["rnx2rtkp", "-p", "0", "-e", *printed["rinex"]], capture_output=True, check=True)
     places = np.loadtxt(solved.stdout.decode().splitlines(), comments="%", usecols=(2, 3, 4))
     assert len(places) > 150 and np.linalg.norm(places - antenna, axis=1).max() < 30
+
+
+def test_a_satellite_outside_the_range_is_tracked_with_a_note():
+    samples = Sky([Transmission(Satellite(5, 1500, 77.7, 48))], RATE).samples(300)
+    result = track(Capture.of(samples, sample_rate=RATE), prns=[5], doppler=NEAR)
+    assert result.satellites[0].doppler_hz == pytest.approx(1500, abs=2)
+    assert result.notes == ["PRN 5 lies outside the Doppler range, as others may; widen --doppler"]

@@ -16,8 +16,9 @@ from despread.models.cores.fsk_receiver.parameters import (
     MAX_TONE,
 )
 from despread.models.cores.fsk_receiver.rules import LEAST_SHIFT
+from despread.models.cores.psk_receiver import PskReceiver
 from despread.models.errors import InputError
-from despread.models.options import listed
+from despread.models.options import flag, listed, options_of
 from despread.models.spec import Spec
 
 PSK, FSK = ("bpsk", "qpsk"), ("fsk", "afsk")
@@ -36,6 +37,9 @@ def fsk_options(
         raise InputError("only AFSK has --tones; use --modulation afsk, or leave them out")
     if modulation in PSK and not isinstance(design, FskReceiver):
         return None
+    psk, fsk = ({each.name for each in options_of(kind)} for kind in (PskReceiver, FskReceiver))
+    if foreign := sorted(options.keys() & (psk - fsk)):
+        raise InputError(f"FSK has no {flag(foreign[0])}; leave it out, or use --modulation {listed(PSK)}")
     tones = {} if tones_hz is None else tone_options(tones_hz, baud)
     return {**options, **tones, "modulation": modulation}
 

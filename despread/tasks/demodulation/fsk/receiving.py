@@ -53,8 +53,7 @@ def receive(
     if abs(error := round(clock_error(receiver, front_end.samples()), 4)) > _CLOSE:
         baud = round(baud * (1 + error), 6)
         front_end = FrontEnd(capture, receiver, baud, carrier_hz, axis or 1)
-    if streaming.file and capture.center_frequency is not None:
-        streaming.file.center_frequency = capture.center_frequency + (carrier_hz or 0)
+    streaming.tune(capture, carrier_hz or 0)
     record = streaming.run(receiver, front_end.samples(progress), front_end.period, receiver.delay)
 
     in_lock = spans(eye.evidence(rows[:, 0], receiver) for rows in record.outputs.blocks())

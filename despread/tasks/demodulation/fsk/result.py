@@ -22,6 +22,7 @@ class FskDemodulation(Reception):
 
     receiver: FskReceiver
     carrier_hz: float | None
+    offset_hz = None  # no loop follows the carrier
 
     @property
     def symbols(self) -> NDArray[np.int32]:
@@ -36,4 +37,4 @@ class FskDemodulation(Reception):
         return -10 * float(np.log10(max(np.median(np.concatenate(scatters)), _FINEST))) if scatters else None
 
     def summary(self) -> dict[str, Any]:
-        return super().summary() | {"carrier_hz": self.carrier_hz, "baud": self.baud, "mer_db": self.mer_db}
+        return super().summary() | {"carrier_hz": self.carrier_hz, "offset_hz": None, "mer_db": self.mer_db}

@@ -51,8 +51,7 @@ def receive(
     front_end = FrontEnd(capture, period, tuning.track)
     signal = survey(front_end, tuning.track.heard, points) if len(tuning.track.heard) else None
     receiver = given or choose(signal, options | {"modulation": streaming.modulation})
-    if streaming.file and capture.center_frequency is not None:
-        streaming.file.center_frequency = capture.center_frequency + tuning.hz
+    streaming.tune(capture, tuning.hz)
 
     period = receiver.samples_per_symbol * (1 + (signal.clock_error if signal else 0))
     record = streaming.run(receiver, front_end.samples(receiver, period, progress), period, receiver.delay)

@@ -14,7 +14,7 @@ from despread.models.cores.psk_receiver import PskReceiver
 from despread.models.streams import Floats, Ints
 from despread.tasks.demodulation.psk.survey import Survey
 from despread.tasks.demodulation.psk.tuning import Tuning
-from despread.tasks.demodulation.result import Reception, error_ratio_db
+from despread.tasks.demodulation.result import Reception, error_ratio_db, median_of
 
 BLOCK = 64  # symbols
 
@@ -72,13 +72,12 @@ class Demodulation(Reception):
     @property
     def mer_db(self) -> float | None:
         """The median modulation error ratio of the `blocks`. None without lock."""
-        return _median(self.blocks.mer_db)
+        return median_of(self.blocks.mer_db)
 
     def summary(self) -> dict[str, Any]:
-        offset_hz = _median(self.blocks.offset_hz)
         return super().summary() | {
             "carrier_hz": self.carrier_hz,
-            "offset_hz": offset_hz,
+            "offset_hz": median_of(self.blocks.offset_hz),
             "mer_db": self.mer_db,
             "signal": self.signal
             and {
@@ -87,7 +86,6 @@ class Demodulation(Reception):
                 "lowest_hz": self._rounded(self.tuning.offset(self.tuning.track.heard).min()),
                 "highest_hz": self._rounded(self.tuning.offset(self.tuning.track.heard).max()),
             },
-            "receiver": self.receiver.parameters,
         }
 
     def _rounded(self, offset: float) -> float:
@@ -99,7 +97,3 @@ class Demodulation(Reception):
         power = (i * i + q * q).mean(axis=1)
         ideal = i.mean(axis=1) ** 2 if self.receiver.modulation == "bpsk" else (i + q).mean(axis=1) ** 2 / 2
         return error_ratio_db(ideal, power)
-
-
-def _median(values: Floats) -> float | None:
-    return float(np.median(values)) if len(values) else None

@@ -69,8 +69,7 @@ def receive(
     if carrier_hz is None:
         found = [start.carrier_hz for start in rows.starts] or [receiver.nominal]
         carrier_hz = round((min(found) + max(found)) / 2, link.digits)
-    if streaming.file and capture.center_frequency is not None:
-        streaming.file.center_frequency = capture.center_frequency + carrier_hz
+    streaming.tune(capture, carrier_hz)
     common = rows.tracker, link.baud, rows.record, rows.bursts, streaming.frames
     result = SpreadDemodulation(*common, link.search, carrier_hz, rows.starts, rows.trackers)
     if plot is not None:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from despread.models.cores.code_search import CodeSearch
 from despread.models.cores.tracker import Tracker
 from despread.models.streams import Floats, Stream
-from despread.tasks.demodulation.result import Reception, error_ratio_db
+from despread.tasks.demodulation.result import Reception, error_ratio_db, median_of
 
 _WIDTH = 16
 SYMBOLS = Stream.of("y", _WIDTH, complex=True)
@@ -77,7 +77,7 @@ class SpreadDemodulation(Reception):
     @property
     def mer_db(self) -> float | None:
         """The median modulation error ratio of the `runs`. None without lock."""
-        return _median([each.mer_db for each in self.runs])
+        return median_of(*(each.mer_db for each in self.runs))
 
     def summary(self) -> dict[str, Any]:
         summary = super().summary()
@@ -85,10 +85,9 @@ class SpreadDemodulation(Reception):
             burst |= start._asdict()
         return summary | {
             "carrier_hz": self.carrier_hz,
-            "offset_hz": _median([each.carrier_hz - self.carrier_hz for each in self.runs]),
+            "offset_hz": median_of(*(each.carrier_hz - self.carrier_hz for each in self.runs)),
             "mer_db": self.mer_db,
             "search": self.search.parameters,
-            "receiver": self.receiver.parameters,
         }
 
     def _carriers_hz(self, rows: NDArray[Any], number: int) -> Floats:
@@ -108,7 +107,3 @@ class SpreadDemodulation(Reception):
             whole = columns[:, : len(rows) // size * size].reshape(len(columns), -1, size)
             time, along, power, carrier = whole.mean(axis=2)
             yield np.stack([time / self.baud, error_ratio_db(along**2, power), carrier])
-
-
-def _median(parts: list[Floats]) -> float | None:
-    return float(np.median(np.concatenate(parts))) if parts else None
