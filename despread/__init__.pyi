@@ -55,7 +55,8 @@ from .tasks.acquisition import acquire
 from .tasks.demodulation import demodulate
 from .tasks.deployment import build_bitstream, connect
 from .tasks.ranging import measure_ranges
-from .tasks.running import record_live, run_capture, run_self_test
+from .tasks.recording import record_live
+from .tasks.running import run_capture, run_self_test
 from .tasks.simulating import simulate_capture
 from .tasks.tracking import track
 

@@ -28,24 +28,16 @@ def add(parser: argparse.ArgumentParser) -> None:
         "--clock",
         type=pin_flags.clock,
         metavar="HZ",
-        help="The core's clock, aclk. [default: the slowest that suits the pins]",
+        help="The core's clock, aclk, from which any clock that the FPGA drives is divided. "
+        "[default: the slowest that suits the pins]",
     )
     add("--adc-pins", type=_counted(1), metavar="N", help="Read a parallel converter. N counts I's and Q's.")
-    add("--adc-clock", type=pin_flags.clock, metavar="HZ", help="The converter's clock.")
-    add(
-        "--adc-format",
-        choices=("twos", "offset"),
-        help="The converter's coding: two's complement or offset binary. [default: twos]",
-    )
-    add("--adc-clock-out", action="store_true", help="Divide the converter's clock from aclk.")
     add(
         "--if-pins",
         type=_counted(1),
         metavar="N",
         help="Read a radio front end's sign, or its sign and magnitude. N counts I's and Q's.",
     )
-    add("--if-clock", type=pin_flags.clock, metavar="HZ", help="The clock of that front end.")
-    add("--ddr", action="store_true", help="Read either one at both edges of its clock, for twice its rate.")
     add(
         "--pdm-pins",
         type=_counted(1),
@@ -54,7 +46,7 @@ def add(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="Read a PDM microphone for each channel. N follows from the channels, two to a pin.",
     )
-    add("--pdm-clock", type=pin_flags.clock, metavar="HZ", help="The microphones' clock. [default: 3.072M]")
+    pin_flags.add_signal_flags(add)
     add(
         "--out-pins",
         type=_counted(2),

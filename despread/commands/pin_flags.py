@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from despread.commands.capture_flags import hertz
@@ -24,24 +25,11 @@ def add(parser: argparse.ArgumentParser) -> None:
         metavar="CLOCK,D0,D1,...",
         help="The pins of a parallel converter, lowest bit first. A complex core takes I's and then Q's.",
     )
-    add("--adc-clock", type=clock, metavar="HZ", help="The converter's clock.")
-    add(
-        "--adc-format",
-        choices=("twos", "offset"),
-        help="The converter's coding: two's complement or offset binary. [default: twos]",
-    )
-    add("--adc-clock-out", action="store_true", help="Drive the converter's clock from the board.")
     add(
         "--if-pins",
         type=pins,
         metavar="CLOCK,SIGN[,MAGNITUDE]",
         help="The pins of a radio front end that gives sampled IF, or of a 1-bit stream.",
-    )
-    add("--if-clock", type=clock, metavar="HZ", help="The clock of that front end.")
-    add(
-        "--ddr",
-        action="store_true",
-        help="Read --adc-pins or --if-pins at both edges of their clock, for twice its rate.",
     )
     add(
         "--pdm-pins",
@@ -49,7 +37,7 @@ def add(parser: argparse.ArgumentParser) -> None:
         metavar="CLOCK,DATA,...",
         help="The pins of PDM microphones. Two microphones can share a data pin.",
     )
-    add("--pdm-clock", type=clock, metavar="HZ", help="The microphones' clock. [default: 3.072M]")
+    add_signal_flags(add)
 
     add = parser.add_argument_group(
         "output pins",
@@ -73,6 +61,24 @@ def add(parser: argparse.ArgumentParser) -> None:
         "--i2s-master-clock",
         metavar="PIN",
         help="Put a clock of 256 times the audio's sample rate on this pin.",
+    )
+
+
+def add_signal_flags(add: Callable[..., object]) -> None:
+    """What is on the input's pins. `export` takes the same."""
+    add("--adc-clock", type=clock, metavar="HZ", help="The converter's clock.")
+    add(
+        "--adc-format",
+        choices=("twos", "offset"),
+        help="The converter's coding: two's complement or offset binary. [default: twos]",
+    )
+    add("--adc-clock-out", action="store_true", help="Drive the converter's clock from the FPGA.")
+    add("--if-clock", type=clock, metavar="HZ", help="The radio front end's clock.")
+    add("--pdm-clock", type=clock, metavar="HZ", help="The microphones' clock. [default: 3.072M]")
+    add(
+        "--ddr",
+        action="store_true",
+        help="Read --adc-pins or --if-pins at both edges of their clock, for twice its rate.",
     )
 
 

@@ -128,7 +128,7 @@ def _checked_port(args: argparse.Namespace, sends: bool) -> str | None:
 
 def _run(args: argparse.Namespace, port: str | None, sends: bool) -> Run:
     from despread.boards.programmer import program
-    from despread.tasks import running
+    from despread.tasks import recording, running
 
     capture = None if args.input is None else capture_flags.capture(args, args.input)
     seconds, settings = args.seconds, args.settings
@@ -156,7 +156,7 @@ def _run(args: argparse.Namespace, port: str | None, sends: bool) -> Run:
                 progress=advance,
             )
         if port is not None and args.output is not None:
-            return running.record_live(
+            return recording.record_live(
                 args.build,
                 args.output,
                 port=port,
@@ -165,5 +165,5 @@ def _run(args: argparse.Namespace, port: str | None, sends: bool) -> Run:
                 settings=args.settings,
             )
         if port is not None and args.settings:
-            return running.set_live(args.build, port=port, settings=args.settings)
+            return recording.set_live(args.build, port=port, settings=args.settings)
         return running.run_self_test(args.build, port=port)

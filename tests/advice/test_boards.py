@@ -195,6 +195,7 @@ def test_advised_rates_work_at_once(monkeypatch):
 @pytest.mark.advice(
     "despread/commands/run.py",
     "despread/tasks/running.py",
+    "despread/tasks/recording.py",
     "despread/tasks/deployment.py",
     "boards/link/host.py",
     "boards/link/recording.py",
