@@ -84,4 +84,4 @@ class FrontEnd:
 
     def read(self, start: int, stop: int) -> Wave:
         """Samples of the spool, with silence around it. Its peak is 1."""
-        return self._spool.padded(start, stop) * np.float32(1 / self._peak)
+        return np.asarray(self._spool.padded(start, stop) * np.float32(1 / self._peak))
