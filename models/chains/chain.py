@@ -12,7 +12,7 @@ from despread.models.chains import plot
 from despread.models.chains.composite import Composite
 from despread.models.chains.joints import naming_stage, stage_name
 from despread.models.chains.levels import check_levels
-from despread.models.chains.modem import check_modem, suited_to_flags
+from despread.models.chains.modem import check_modem, check_order, suited_to_flags
 from despread.models.errors import InputError
 from despread.models.fpga import FpgaName
 from despread.models.options import options_of
@@ -115,6 +115,8 @@ class Chain(Judged):
         self._settle("exempt", exempt)
         asked = told | {"cores": self.cores, "exempt": exempt}
         self._settle("_asked", {name: value for name, value in asked.items() if value})
+        if not exempt:
+            check_order(self.cores)
         self.__post_init__()
         if not exempt:
             check_modem(self.cores)

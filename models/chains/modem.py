@@ -26,14 +26,18 @@ class _Stage(NamedTuple):
         return stage_name(self.position, self.core.name)
 
 
-def check_modem(stages: Sequence[Spec]) -> None:
-    """Refuse a row that would give wrong symbols or no frames, however good its input."""
-    row = [_Stage(*each) for each in enumerate(stages)]
-    runs = [list(run) for ours, run in groupby(row, lambda stage: bool(stage.core.job)) if ours]
-    found = [*_behind_frames(row)]
-    for run in runs:
-        found += [*_out_of_order(run), *_missing_loops(run), *_unfit_for_qpsk(run), *_on_its_image(run)]
+def check_order(stages: Sequence[Spec]) -> None:
+    """Refuse a row with a core too many, too few or out of place. No change to its joints would mend that."""
+    found = [*_behind_frames([_Stage(*each) for each in enumerate(stages)])]
+    for run in _runs(stages):
+        found += [*_out_of_order(run), *_missing_loops(run)]
     if found:
+        raise InputError(found[0])
+
+
+def check_modem(stages: Sequence[Spec]) -> None:
+    """Refuse a row whose options would give wrong symbols, however good its input."""
+    if found := [cause for run in _runs(stages) for cause in (*_unfit_for_qpsk(run), *_on_its_image(run))]:
         raise InputError(found[0])
 
 
@@ -47,6 +51,11 @@ def suited_to_flags(stages: Sequence[Any]) -> list[Any] | None:
     if not (Job.DEFRAME in last.job and last.is_hdlc and last.scrambler == "none"):
         return None
     return [stage.offered(**getattr(stage, "options_for_flags", {})) for stage in stages]
+
+
+def _runs(stages: Sequence[Spec]) -> list[list[_Stage]]:
+    row = (_Stage(*each) for each in enumerate(stages))
+    return [list(run) for ours, run in groupby(row, lambda stage: bool(stage.core.job)) if ours]
 
 
 def _doing(run: Sequence[_Stage], jobs: Job) -> list[_Stage]:

@@ -271,8 +271,12 @@ def test_the_advice_for_random_chains_works_at_once(count):
     stages += ["timing --samples-per-symbol 32 --width 8", "matched --code barker:7 --width 4"]
     rng, followed = random.Random(count), 0
     while followed < count:
-        words = " + ".join(rng.choices(stages, k=rng.randint(2, 3)))
-        if (line := refusal(words)) and "no option mends" not in line:
+        row = rng.choices(stages, k=rng.randint(2, 3))
+        line = refusal(words := " + ".join(row))
+        while surplus := re.search(r"leave out stage (\d)", line or ""):
+            del row[int(surplus[1]) - 1]
+            line = refusal(words := " + ".join(row))
+        if line and "no option mends" not in line:
             followed += 1
             for each in mended(words, line):
                 assert refusal(each) is None, (words, line)

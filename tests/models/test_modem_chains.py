@@ -61,6 +61,21 @@ def test_rows_that_cannot_receive_are_refused(follow):
         follow(partial(core, refused), advice, partial(core, mended))
 
 
+@pytest.mark.parametrize(
+    ("words", "advice"),
+    [
+        (f"{TIMING} + {TIMING}", "leave out stage 2"),
+        (f"{QPSK} + {TIMING}", "put it behind stage 2"),
+        (f"{AX25} + agc --width 6", "end the chain with the deframer"),
+        (f"ddc --order 3 --rate 16 --width 12 + {TIMING} + {AX25}", "put `carrier +` before stage 3"),
+    ],
+)
+def test_no_widths_are_advised_for_a_row_that_would_be_refused_with_them(words, advice):
+    with pytest.raises(InputError) as refusal:
+        core(words)
+    assert advice in str(refusal.value)
+
+
 @pytest.mark.parametrize("roll_off", [0.13, 0.15, 0.19])
 def test_decimating_qpsk_at_a_small_roll_off_has_no_error(roll_off, tmp_path):
     spec = PskReceiver(samples_per_symbol=32, width=12, modulation="qpsk", roll_off=roll_off)
