@@ -18,6 +18,7 @@ from despread.models.cores.code_search.parameters import MAX_PERIODS as MAX_PERI
 from despread.models.cores.code_search.parameters import PERIODS
 from despread.models.cores.code_search.parameters import SAMPLE_RMS as SAMPLE_RMS
 from despread.models.cores.code_search.parameters import SAMPLE_WIDTH as SAMPLE_WIDTH
+from despread.models.errors import InputError
 from despread.models.options import option
 from despread.models.settings.value import Meaning, Value
 from despread.models.signals.gps import CHIP_RATE
@@ -115,7 +116,7 @@ class GpsAcquire(SearchSpec):
 
     def search(self, prn: int, doppler: float, periods: int) -> list[int]:
         """The transfer on the side stream that starts a search. `doppler` is in Hz."""
-        return [prn, self.doppler_word(doppler), periods]
+        return self._search(prn, doppler, periods)
 
     def sums(self, rows: Ints, prn: int | Sequence[int], doppler: float) -> Ints:
         """Each lag's sum of magnitudes over the whole periods of `rows`: what a search finds the peak of.
@@ -123,6 +124,15 @@ class GpsAcquire(SearchSpec):
         Several PRNs give a row each, in less time than one by one.
         """
         return self._sums(rows, prn, doppler)
+
+    def _check(self, number: int, doppler: float) -> None:
+        if number not in range(1, PRNS + 1):
+            raise InputError(f"GPS has no PRN {number}; use 1 to {PRNS}")
+        if not abs(doppler) <= self.max_doppler:
+            raise InputError(
+                f"the search cannot reach a Doppler shift of {doppler:g} Hz; "
+                f"use at most {MAX_DOPPLER} either way"
+            )
 
     @property
     def controls(self) -> Mapping[str, Stream]:

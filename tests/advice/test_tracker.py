@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 from despread import Tracker
@@ -23,3 +25,5 @@ def test_tracker(follow):
     spec = Tracker(code="gold:7,0-2", max_doppler=2e4)
     follow(lambda: spec.start_row(0, 3, 0, 0), "use 0 to 2", lambda: spec.start_row(0, 2, 0, 0))
     follow(lambda: spec.start_row(0, 0, 4e4, 0), "at most 20000 Hz", lambda: spec.start_row(0, 0, 2e4, 0))
+    follow(lambda: spec.start_row(0, 0.5, 0, 0), "use 0 to 2", lambda: spec.start_row(0, 1, 0, 0))
+    follow(lambda: spec.start_row(0, 0, 0, math.nan), "use 0 to 127", lambda: spec.start_row(0, 0, 0, 127))

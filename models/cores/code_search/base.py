@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
@@ -32,6 +33,22 @@ class SearchSpec(SearchParameters):
     def setting(self, name: str) -> Setting:
         return Setting(self.first_search, turns={"doppler": 1 << self.phase_width})
 
+    @property
+    def max_doppler(self) -> float:
+        """In hertz, either way."""
+        stream = self.controls["search"]
+        return stream.fields[stream.column("doppler")].high * self.doppler_step
+
+    @abstractmethod
+    def _check(self, number: int, doppler: float) -> None:
+        """Refuse a code or a Doppler shift that the core would take for another."""
+
+    def _search(self, number: int, doppler: float, periods: int) -> list[int]:
+        self._check(number, doppler)
+        meaning = self._search_meaning(Value([number, self.doppler_word(doppler), periods]))
+        row: list[int] = meaning.rows[0].tolist()
+        return row
+
     def _search_meaning(self, value: Value, **limits: tuple[int, int]) -> Meaning:
         """The Doppler shift may have a unit. A code or a count that the core would wrap is refused."""
         value = value.from_hertz(1, self.doppler_word)
@@ -46,9 +63,12 @@ class SearchSpec(SearchParameters):
         return code_spectra(self.table)
 
     def _sums(self, rows: Ints, numbers: int | Sequence[int], doppler: float) -> Ints:
+        each_number = np.ravel(numbers).tolist()
+        for number in each_number:
+            self._check(number, doppler)
         whole = rows[: len(rows) - len(rows) % self.length]
         levels = ChipLevels(self, self.doppler_word(doppler)).feed(whole)
-        codes = self._spectra[[self.table_row(number) for number in np.ravel(numbers).tolist()]]
+        codes = self._spectra[[self.table_row(number) for number in each_number]]
         return lag_sums(self, levels, codes).reshape(*np.shape(numbers), self.length)
 
     def result(self, sums: Ints) -> Ints:

@@ -123,34 +123,23 @@ class CodeSearch(SearchSpec):
         return self.samples_per_chip * self.chip_rate
 
     @property
-    def max_doppler(self) -> float:
-        """In hertz, either way."""
-        return _DOPPLER.high * self.doppler_step
-
-    @property
     def first_search(self) -> list[int]:
         return self.search(self.code_number, self.doppler, self.periods)
 
     def search(self, code: int, doppler: float, periods: int) -> list[int]:
         """The transfer on the side stream that starts a search. `code` counts from 0. `doppler` is in Hz."""
-        self._check(code, doppler)
-        row: list[int] = (
-            self._search_meaning(Value([code, self.doppler_word(doppler), periods])).rows[0].tolist()
-        )
-        return row
+        return self._search(code, doppler, periods)
 
     def sums(self, rows: Ints, code: int | Sequence[int], doppler: float) -> Ints:
         """Each lag's sum of magnitudes over the whole periods of `rows`: what a search finds the peak of.
 
         Several codes give a row each, in less time than one by one.
         """
-        for number in np.ravel(code).tolist():
-            self._check(number, doppler)
         return self._sums(rows, code, doppler)
 
-    def _check(self, code: int, doppler: float) -> None:
-        if not 0 <= code < len(self.table):
-            raise InputError(f"no stored code has the number {code}; use 0 to {len(self.table) - 1}")
+    def _check(self, number: int, doppler: float) -> None:
+        if not 0 <= number < len(self.table):
+            raise InputError(f"no stored code has the number {number}; use 0 to {len(self.table) - 1}")
         if not abs(doppler) <= self.max_doppler:
             raise InputError(
                 f"a Doppler shift of {doppler:g} Hz is beyond half the chip rate; "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -77,7 +78,14 @@ class Tracker(TrackerParameters):
         """The transfer that starts a channel on a stored code. `pull_in` runs the frequency loop first."""
         _check_number("stored code", code, len(self.codes))
         _check_number("channel", channel, self.channels)
-        return [channel, code, self._doppler(doppler_hz), self._delay(code_phase_chips), 1, int(pull_in)]
+        return [
+            channel,
+            code,
+            self._doppler(doppler_hz),
+            self._delay(code_phase_chips),
+            1,
+            int(bool(pull_in)),
+        ]
 
     def stop_row(self, channel: int) -> list[int]:
         """The transfer that stops a channel."""
@@ -97,6 +105,9 @@ class Tracker(TrackerParameters):
         return min(round(hz / self.doppler_step), full_scale - 1)
 
     def _delay(self, chips: float) -> int:
+        """The code repeats, so any phase stands for one within its period."""
+        if not math.isfinite(chips):
+            raise InputError(f"a code phase of {chips} is no number of chips; use 0 to {self.chips}")
         return round(chips * (1 << DELAY_FRACTION)) % (self.chips << DELAY_FRACTION)
 
     @property
@@ -227,7 +238,7 @@ class Tracker(TrackerParameters):
 
 
 def _check_number(what: str, number: int, count: int) -> None:
-    if not 0 <= number < count:
+    if number not in range(count):
         raise InputError(f"no {what} has the number {number}; use 0 to {count - 1}")
 
 
