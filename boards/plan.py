@@ -147,7 +147,7 @@ def make_plan(
     if replay and not link:
         raise InputError(f"--replay needs the link; {to_link}")
     if replay is None:
-        replay = link and board.device == "up5k" and spec.name == "gps-acquire"
+        replay = link and board.device == "up5k" and spec.rereads_input
 
     taken = [(platform.default_clk, 0), *([("uart", 0)] if own_port else [])]
     leds = led_resources(platform, board, taken)

@@ -119,6 +119,8 @@ class Spec(ABC):
     # The options that it takes, in a chain, from the nearest stage before it that has them.
     inherits: ClassVar[tuple[str, ...]] = ()
     job: ClassVar[Job] = Job.OTHER
+    # Whether a host sends it one capture many times over, so that a board should keep that by default.
+    rereads_input: ClassVar[bool] = False
     # For advice: the way to move each of these options, if it has it, for fewer bytes of output.
     fewer_bytes: ClassVar[Mapping[str, str]] = {"rate": "raise", "out_width": "lower"}
 

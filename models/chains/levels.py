@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 from despread.models.chains.joints import stage_name
+from despread.models.chains.modem import carries_qpsk
 from despread.models.errors import InputError
 from despread.models.options import options_by_name
 from despread.models.responses.response import LinearFilter
-from despread.models.spec import Spec
+from despread.models.spec import Job, Spec
 
 # The sizes of a symbol, in steps of the last bit, under which rounding alone puts errors in a clean signal.
 _LEAST_SYMBOL, _LEAST_QPSK_SYMBOL = 1.5, 3
@@ -17,23 +19,24 @@ _LEAST_SYMBOL, _LEAST_QPSK_SYMBOL = 1.5, 3
 _GOOD_SYMBOL, _MOST_QPSK_SYMBOL = 0.5, 1
 
 
-def check_levels(stages: Sequence[Spec]) -> None:
+def check_levels(stages: Sequence[Any]) -> None:
     """Refuse a timing loop whose symbols no input can make large enough, or that a gain control overdrives.
 
     The `level` is that of a signal at full scale, until a gain control has `held` it at its own.
+    A whole receiver does several jobs, and has set its own levels.
     """
-    if not any(hasattr(stage, "boost") for stage in stages):
+    if not any(stage.job == Job.FIND_SYMBOLS for stage in stages):
         return
     level, held = _full_scale(stages[0].input.fields[0].width), False
     for position, stage in enumerate(stages):
         full_scale = _full_scale(stage.output.fields[0].width)
-        if hasattr(stage, "output_level"):
+        if stage.job == Job.LEVEL:
             level, held = stage.output_level, True
         elif isinstance(stage, LinearFilter):
             level *= stage.response.band_gains[1]
-        elif hasattr(stage, "boost") and hasattr(stage, "gain"):
+        elif stage.job == Job.FIND_SYMBOLS:
             level *= stage.gain
-            qpsk = any(getattr(later, "modulation", None) == "qpsk" for later in stages[position:])
+            qpsk = carries_qpsk(stages[position:])
             clips = qpsk and held and level > _MOST_QPSK_SYMBOL * full_scale
             if clips or level < (_LEAST_QPSK_SYMBOL if qpsk else _LEAST_SYMBOL):
                 raise InputError(_refusal(position, stage, level, full_scale))

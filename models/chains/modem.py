@@ -6,7 +6,7 @@ is judged by itself, and nothing is assumed of what enters it.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations, groupby
 from typing import Any, NamedTuple
 
@@ -53,6 +53,11 @@ def suited_to_flags(stages: Sequence[Any]) -> list[Any] | None:
     return [stage.offered(**getattr(stage, "options_for_flags", {})) for stage in stages]
 
 
+def carries_qpsk(stages: Iterable[Any]) -> bool:
+    """Only a carrier loop and a deframer are told the modulation."""
+    return any(stage.modulation == "qpsk" for stage in stages if stage.job & (Job.FIND_PHASE | Job.DEFRAME))
+
+
 def _runs(stages: Sequence[Spec]) -> list[list[_Stage]]:
     row = (_Stage(*each) for each in enumerate(stages))
     return [list(run) for ours, run in groupby(row, lambda stage: bool(stage.core.job)) if ours]
@@ -66,10 +71,6 @@ def _doing(run: Sequence[_Stage], jobs: Job) -> list[_Stage]:
 def _only(run: Sequence[_Stage], job: Job) -> list[_Stage]:
     """The stages that do nothing else. A whole receiver has checked its own loops."""
     return [stage for stage in run if stage.core.job == job]
-
-
-def _is_qpsk(run: Sequence[_Stage]) -> bool:
-    return any(stage.core.modulation == "qpsk" for stage in _doing(run, Job.FIND_PHASE | Job.DEFRAME))
 
 
 def _behind_frames(row: Sequence[_Stage]) -> Iterator[str]:
@@ -110,7 +111,7 @@ def _missing_loops(run: Sequence[_Stage]) -> Iterator[str]:
 
 
 def _unfit_for_qpsk(run: Sequence[_Stage]) -> Iterator[str]:
-    for stage in _only(run, Job.FIND_SYMBOLS) if _is_qpsk(run) else ():
+    for stage in _only(run, Job.FIND_SYMBOLS) if carries_qpsk(each.core for each in run) else ():
         least = least_qpsk_roll_off(interpolating=stage.core.interpolates)
         if stage.core.detector == "sign" and stage.core.complex:
             yield f"the signs of QPSK mislead the timing loop at some phases; use --detector full for {stage}"
@@ -127,7 +128,7 @@ def _on_its_image(run: Sequence[_Stage]) -> Iterator[str]:
     mixes_real = mixer.core.job == Job.MIX and not mixer.core.complex
     if not mixes_real or mixer.core.tunable or not _only(rest, Job.FIND_PHASE):
         return
-    modulation = "qpsk" if _is_qpsk(run) else "bpsk"
+    modulation = "qpsk" if carries_qpsk(each.core for each in run) else "bpsk"
     for stage in _only(rest, Job.FIND_SYMBOLS)[:1]:
         period = stage.core.samples_per_symbol
         for between in run[: stage.position - mixer.position]:

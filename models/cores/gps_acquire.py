@@ -47,6 +47,7 @@ class GpsAcquire(SearchSpec):
     """
 
     name = "gps-acquire"
+    rereads_input = True
 
     prn: int = option(
         1,
