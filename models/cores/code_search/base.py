@@ -88,5 +88,6 @@ class SearchSpec(SearchParameters):
         code = np.kron(np.roll(self.table[self.table_row(number)], self.chips // 3), self.chip_shape)
         rows = np.column_stack([2 * code, np.zeros_like(code)])
         offsets = np.linspace(-2, 2, 41) * self.sample_rate / self.length
+        offsets = offsets.clip(-self.max_doppler, self.max_doppler)  # which the shortest codes reach
         axes.plot(offsets, [self._sums(rows, number, offset).max() for offset in offsets])
         axes.set(title="The peak of one period, with no noise", xlabel="Doppler error, Hz", ylabel="peak")

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 
 from despread import Bench, CodeSearch, GpsAcquire, InputError, chips, simulate
 from despread.models.settings.value import Value
@@ -184,3 +185,9 @@ def test_a_search_of_periods_that_the_core_would_wrap_is_refused(periods):
     with pytest.raises(InputError, match="from 1 to 128"):
         spec.search(0, 0, periods)
     assert spec.search(0, 0, 128) == [0, 0, 128]
+
+
+def test_the_shortest_code_is_plotted_as_far_as_its_search_reaches():
+    spec, figure = CodeSearch(code="barker:4"), Figure()
+    spec.plot(figure)
+    assert figure.axes[0].lines[0].get_xdata().max() == spec.max_doppler
