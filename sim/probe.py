@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from despread.boards.flow.devices import count_cells
-from despread.boards.flow.registers import Net
+from despread.boards.flow.synthesis import Net
 from despread.models.streams import Bytes
 from despread.sim.backends import compiler, gate_level
 

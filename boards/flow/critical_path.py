@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import Any
 
-from despread.boards.flow.registers import Net, Synthesis
+from despread.boards.flow.synthesis import Net, Synthesis
 
 # What nextpnr adds to the name of a cell when it packs it.
 _PACKED = re.compile(r"(_DFFLC|_LC|_RAM|_DSP|\$(CCU2|DPRAM)_COMB\d|\$RAMW_\w+)$")

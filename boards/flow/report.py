@@ -15,9 +15,10 @@ from typing import Any
 
 from amaranth.back import rtlil
 
-from despread.boards.flow import fit, registers, toolchain
+from despread.boards.flow import fit, toolchain
 from despread.boards.flow.critical_path import critical_path
 from despread.boards.flow.devices import count_cells, find_device, nextpnr_flag, resources_used
+from despread.boards.flow.synthesis import WrappedSynthesis
 from despread.boards.flow.verilog import verilog
 from despread.boards.flow.wrapper import Wrapper
 from despread.models.errors import BuildError, InputError
@@ -134,10 +135,8 @@ class _Flow:
         return BuildError(f"the design {lack} on {self._device}; {other}choose a smaller form")
 
     @cached_property
-    def _synthesis(self) -> registers.WrappedSynthesis:
-        return registers.WrappedSynthesis(
-            self._verilog, self._wrapper, self._chip.family, self._folder, dsp=self._dsp
-        )
+    def _synthesis(self) -> WrappedSynthesis:
+        return WrappedSynthesis(self._verilog, self._wrapper, self._chip.family, self._folder, dsp=self._dsp)
 
     def _route(self, tool: str, arguments: list[str]) -> dict[str, Any]:
         cells = count_cells(self._synthesis.module, self._chip.family)

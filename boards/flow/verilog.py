@@ -12,7 +12,7 @@ from amaranth.hdl import Fragment
 
 from despread.boards.flow import toolchain
 from despread.boards.flow.crossings import with_crossing_names
-from despread.boards.flow.registers import selection, with_names
+from despread.boards.flow.register_names import selection, with_names
 from despread.hdl.ports.axis import Axis, bus_ports, stream_ports
 from despread.hdl.ports.divided import Divided, one_lane
 from despread.hdl.ports.pin_logic import PinLogic

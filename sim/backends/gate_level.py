@@ -12,7 +12,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from despread.boards.flow import registers, toolchain
+from despread.boards.flow import synthesis, toolchain
 from despread.sim.virtual import ecp5, ice40
 from despread.sim.virtual.circuit import HIGH, LOW, Circuit
 from despread.sim.virtual.routed import Cell
@@ -79,7 +79,7 @@ def synthesised(verilog: str, family: str = "ice40", *, dsp: bool = False) -> di
     """
 
     def synthesise(folder: Path) -> bytes:
-        made = registers.synthesise(verilog, family, folder, dsp=dsp)
+        made = synthesis.synthesise(verilog, family, folder, dsp=dsp)
         return json.dumps(made.module | {"netnames": {}, "registers": list(map(astuple, made.bits))}).encode()
 
     module: dict[str, Any] = json.loads(
@@ -182,9 +182,9 @@ def design_source(module: dict[str, Any], *, waveform: bool = False) -> str:
     )
 
 
-def _register_runs(module: dict[str, Any]) -> Iterator[list[registers.Bit]]:
+def _register_runs(module: dict[str, Any]) -> Iterator[list[synthesis.Bit]]:
     """Each run of neighbouring bits of a register. Between two runs, synthesis has dropped unused bits."""
-    bits = [registers.Bit(*fields) for fields in sorted(module["registers"], key=lambda fields: fields[:2])]
+    bits = [synthesis.Bit(*fields) for fields in sorted(module["registers"], key=lambda fields: fields[:2])]
     for _, run in groupby(enumerate(bits), lambda each: (each[1].register, each[1].index - each[0])):
         yield [bit for _, bit in run]
 

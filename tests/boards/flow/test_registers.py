@@ -12,7 +12,7 @@ from amaranth.back import rtlil
 from vcd.reader import TokenKind, tokenize
 
 from despread import Cic, Traffic, report, simulate, verilog
-from despread.boards.flow import registers, toolchain
+from despread.boards.flow import synthesis, toolchain
 from despread.boards.flow.wrapper import Wrapper
 from despread.hdl.arithmetic import delayed_flag
 from despread.hdl.blocks.memory import block_ram
@@ -143,7 +143,7 @@ def test_the_pieces_of_a_split_register_keep_their_bits_numbers():
     text = verilog(Scattered(free_running=True), "core")
     assert declared(text) == {"core.pipeline.word[2,0]", "core.pipeline.word[1]"}
     with toolchain.workspace() as folder:
-        made = registers.synthesise(text, "ice40", folder)
+        made = synthesis.synthesise(text, "ice40", folder)
     ports = made.module["ports"]["m_axis_tdata"]["bits"]
     found = sorted((bit.register, bit.index, bit.initial, bit.net == ports[bit.index]) for bit in made.bits)
     # The bit that starts high lies behind an inverter.
@@ -186,7 +186,7 @@ def test_what_is_measured_is_what_the_plain_script_gives(family, tmp_path):
     spec = Cic(order=2, rate=4, width=3, free_running=True)
     top = Wrapper(spec, pins=100)
     wrapper = rtlil.convert(top, ports=[top.clk, top.pins_in, top.pins_out], emit_src=False)
-    made = registers.WrappedSynthesis(verilog(spec, "core"), wrapper, family, tmp_path)
+    made = synthesis.WrappedSynthesis(verilog(spec, "core"), wrapper, family, tmp_path)
     script = f"read_verilog core.v; read_rtlil top.il; synth_{family} -top top -json plain.json"
     toolchain.yosys(script, tmp_path)
     assert made.module == json.loads((tmp_path / "plain.json").read_text())["modules"]["top"]
