@@ -73,10 +73,8 @@ def _run(
         sent = received = waited = 0
         for _ in range(clocks):
             for port in spec.ports.inputs:
-                stream, offered = (
-                    getattr(core, port.name),
-                    sent < len(offers) and offers[sent][0] == port.name,
-                )
+                stream = getattr(core, port.name)
+                offered = sent < len(offers) and offers[sent][0] == port.name
                 ctx.set(stream.valid, offered)
                 if offered:
                     names = [field.name for field in port.payload]

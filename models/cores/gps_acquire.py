@@ -21,7 +21,7 @@ from despread.models.cores.code_search.parameters import SAMPLE_WIDTH as SAMPLE_
 from despread.models.errors import InputError
 from despread.models.options import option
 from despread.models.settings.value import Meaning, Value
-from despread.models.signals.gps import CHIP_RATE
+from despread.models.signals.systems import CHIP_RATE
 from despread.models.streams import Field, Ints, Stream
 
 SAMPLE_RATE = 2 * CHIP_RATE

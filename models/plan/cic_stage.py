@@ -20,8 +20,9 @@ from despread.models.plan.goal import Goal
 from despread.models.plan.stages import Stage, magnitude, surroundings
 from despread.models.plan.words import Budget
 
-_HIGHEST_ORDER = 7
-_NARROWEST_BAND = 0.001
+# The ends of the ranges of a CIC's options.
+HIGHEST_ORDER = 7
+NARROWEST_PASSBAND = 0.001
 # To undo more droop than this, a filter would need wide words and long taps.
 _LEAST_EDGE_GAIN = 0.2
 
@@ -41,7 +42,7 @@ def cic_stage(
         order = math.ceil(goal.rejection / float(amplitude_db(edge) - amplitude_db(alias)))
         order = max(order, 1 + (0 if before else goal.need.modulator_order or 0))
     at_dc, at_edge = magnitude(before, [0, band]) * [1, edge**order]
-    if order > _HIGHEST_ORDER or at_edge < _LEAST_EDGE_GAIN * at_dc:
+    if order > HIGHEST_ORDER or at_edge < _LEAST_EDGE_GAIN * at_dc:
         return None
 
     options: dict[str, Any] = {"order": order, "rate": rate}
@@ -66,7 +67,7 @@ def cic_stage(
         core, noise = exact, 0.0
         if width < exact.full_width or last:
             options |= {"out_width": width} | ({"prune": True} if prunes else {})
-            options |= {"passband": max(_NARROWEST_BAND, goal.passband)} if last else {}
+            options |= {"passband": max(NARROWEST_PASSBAND, goal.passband)} if last else {}
             core = kind(**options, **around)
             dropped = max(0, core.full_width - width)
             scale *= 2.0 ** (core.full_width - dropped - width)

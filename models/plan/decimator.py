@@ -17,14 +17,14 @@ from typing import Any
 import numpy as np
 
 from despread.models.cores.cic import Cic, Shape, components
-from despread.models.cores.cic.parameters import MAX_LANES, MAX_RATE
+from despread.models.cores.cic.parameters import MAX_BITS, MAX_LANES, MAX_RATE
 from despread.models.cores.ddc import Ddc
 from despread.models.dsp.scaling import sample_range, signed_width
 from despread.models.errors import InputError
 from despread.models.options import flag
+from despread.models.plan.cic_stage import HIGHEST_ORDER, NARROWEST_PASSBAND
+from despread.models.plan.goal import least_lanes
 from despread.models.plan.requirements import Requirements
-
-ORDERS = range(1, 8)
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ def plan_decimator(need: Requirements) -> Plan:
         options["lanes"] = lanes
     if shape.first_order:
         options |= {"factor": lanes, "first_order": shape.first_order}
-    options["passband"] = max(0.001, float(f"{need.band * rate:.6g}"))
+    options["passband"] = max(NARROWEST_PASSBAND, float(f"{need.band * rate:.6g}"))
     kind = Ddc if need.bandpass else Cic
     core = kind(**options)
     # 6.02 dB a bit for a full-scale sine, and one bit more so that rounding stays well under the noise.
@@ -102,29 +102,23 @@ def noise_loss_db(need: Requirements, shape: Shape) -> float:
     return float(10 * np.log10(noise.sum() / noise[0]))
 
 
-def _least_order(need: Requirements) -> int:
-    return (need.modulator_order or 0) + 1
-
-
 def _order(need: Requirements, rate: int) -> int | None:
     """In dB, droop and rejection go with the order, and the worst alias is the nearest (eq. 4.6, 4.16)."""
     if need.band * rate >= 0.5:
         return None
     droop, rejection = -20 * np.log10(Shape(1, rate).magnitude([need.band, 1 / rate - need.band]))
-    order = max(_least_order(need), math.ceil(need.rejection / rejection))
-    fits = (
-        signed_width(*(end * rate**order for end in sample_range(need.width))) <= 64
-        if order in ORDERS
-        else False
-    )
-    return order if fits and order * droop <= need.droop else None
+    order = max((need.modulator_order or 0) + 1, math.ceil(need.rejection / rejection))
+    if order > HIGHEST_ORDER or order * droop > need.droop:
+        return None
+    bits = signed_width(*(end * rate**order for end in sample_range(need.width)))
+    return order if bits <= MAX_BITS else None
 
 
 def _lanes(need: Requirements, rate: int) -> int:
     """The fewest lanes that divide the rate and keep up with the samples; 0 if there are none."""
-    least = math.ceil(need.sample_rate / (need.clock or need.sample_rate) - 1e-9)
+    least = least_lanes(need.sample_rate / (need.clock or need.sample_rate))
     step = 4 if need.bandpass and least > 1 else 1  # the mixer folds into whole periods
-    return next((k for k in range(max(least, 1), MAX_LANES + 1) if rate % k == k % step == 0), 0)
+    return next((k for k in range(least, MAX_LANES + 1) if rate % k == k % step == 0), 0)
 
 
 def _working_rates(need: Requirements) -> Iterator[int]:

@@ -89,7 +89,7 @@ class Goal:
 
     def lanes(self, rate: int) -> int:
         """The fewest that keep up and divide a first stage's rate; 0 if there are none."""
-        least = max(1, math.ceil(self.samples_per_clock * (1 - TOLERANCE)))
+        least = least_lanes(self.samples_per_clock)
         return next((lanes for lanes in range(least, MAX_LANES + 1) if rate % lanes == 0), 0)
 
     def spacing(self, lanes: int) -> int:
@@ -99,6 +99,10 @@ class Goal:
     def price(self, cost: Cost) -> int:
         """In logic cells. A chip has about as many multiplier blocks as block RAMs, so they count alike."""
         return cost.cells + FPGAS[self.need.fpga].cells_per_ram * (cost.block_rams + cost.multipliers)
+
+
+def least_lanes(samples_per_clock: float) -> int:
+    return max(1, math.ceil(samples_per_clock * (1 - TOLERANCE)))
 
 
 def divisors(number: int) -> list[int]:

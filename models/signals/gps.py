@@ -7,12 +7,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from despread.models.errors import InputError
 from despread.models.signals.sky import Samples, Sky, Transmission
-from despread.models.signals.systems import CHIP_RATE, L1_HZ, SYSTEMS, Satellite, system_named
-
-__all__ = ["CHIPS", "CHIP_RATE", "L1_HZ", "Satellite", "gps_signal"]
-
-CHIPS = SYSTEMS["gps"].chips
+from despread.models.signals.systems import Satellite, system_named
 
 
 def gps_signal(
@@ -30,6 +27,8 @@ def gps_signal(
     Doppler stretches the code as it does the carrier. The chips are square, unless `bandwidth` gives the
     hertz between the 3 dB points of a front end's filter.
     """
+    if not (0 < sample_rate < math.inf and 0 <= ms < math.inf):
+        raise InputError(f"the sample rate is {sample_rate} and the length {ms} ms; give both above 0")
     rng = np.random.default_rng(seed)
     count = round(sample_rate * ms / 1000)
     samples = rng.normal(0, np.sqrt(0.5) * noise, 2 * count).view(np.complex128)

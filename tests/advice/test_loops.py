@@ -19,7 +19,7 @@ from despread import (
     save_design,
 )
 from despread.commands.core_flags import spec_from_words
-from despread.signals import Bursts, mer_db, pulse_shape, quantize, random_symbols
+from despread.signals import Bursts, gps_signal, mer_db, pulse_shape, quantize, random_symbols
 
 CIC = "cic --order 2 --rate 4 --width 8"
 TIMING = "timing --samples-per-symbol 64 --width 8"
@@ -318,7 +318,7 @@ def test_demod(follow):
     follow(lambda: with_a_deframer(framing="ax25-g3ruh"), "leave out --framing", with_a_deframer)
 
 
-@pytest.mark.advice("models/signals/psk.py", "models/signals/bursts.py")
+@pytest.mark.advice("models/signals/psk.py", "models/signals/bursts.py", "models/signals/gps.py")
 def test_signals(follow):
     follow(lambda: random_symbols(4, "8psk"), "or qam64", lambda: random_symbols(4, "qam64"))
     follow(lambda: random_symbols(-1), "give 0 or more", lambda: random_symbols(0))
@@ -329,3 +329,5 @@ def test_signals(follow):
     follow(lambda: Bursts(modulation="8psk"), "or qpsk", lambda: Bursts(modulation="qpsk").samples(4, 1))
     follow(lambda: Bursts(count=0), "give 1 or more", lambda: Bursts(count=1).samples(4, 1))
     follow(lambda: Bursts().samples(4, 0), "both above 0", lambda: Bursts().samples(4, 1))
+    follow(lambda: gps_signal([], 0, 1), "both above 0", lambda: gps_signal([], 4e6, 1))
+    follow(lambda: gps_signal([], 4e6, -1), "both above 0", lambda: gps_signal([], 4e6, 1))

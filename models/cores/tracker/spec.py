@@ -27,7 +27,7 @@ from despread.models.cores.tracker.program import Instruction, assemble
 from despread.models.cores.tracker.readings import Readings
 from despread.models.errors import InputError
 from despread.models.settings.value import Meaning, Setting, Value
-from despread.models.signals.gps import L1_HZ
+from despread.models.signals.systems import L1_HZ
 from despread.models.spec import Engine
 from despread.models.streams import Field, Ints, Stream
 

@@ -7,7 +7,8 @@ from scipy.signal import resample_poly
 
 from despread import Bench, GpsAcquire, InputError
 from despread.captures import Capture, open_capture
-from despread.models.signals.gps import L1_HZ, Satellite, gps_signal
+from despread.models.signals.gps import gps_signal
+from despread.models.signals.systems import L1_HZ, Satellite
 from despread.tasks.acquisition import acquire, detection
 
 SKY = [Satellite(3, 1630, 100.3, 46), Satellite(17, -3100, 1022.6, 44), Satellite(30, 420, 0.2, 47)]

@@ -16,7 +16,8 @@ from despread.boards.link.host import Connection
 from despread.boards.live import SampledIf
 from despread.boards.plan import make_plan
 from despread.boards.platforms import BOARDS
-from despread.models.signals.gps import Satellite, gps_signal
+from despread.models.signals.gps import gps_signal
+from despread.models.signals.systems import Satellite
 from despread.sim.virtual.board import VirtualBoard
 from despread.tasks.deployment import load_build
 
