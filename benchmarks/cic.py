@@ -15,6 +15,7 @@ import numpy as np
 
 from despread.boards.flow.report import area
 from despread.models.cores.cic import Cic
+from despread.models.options import setting
 from despread.models.streams import Ints
 
 SAMPLES = 1 << 22
@@ -54,8 +55,7 @@ def seconds(job: Callable[[], object]) -> float:
 
 
 def words(options: dict[str, Any]) -> str:
-    flags = (f"--{name.replace('_', '-')} {value}".removesuffix(" True") for name, value in options.items())
-    return f"`{' '.join(flags)}`"
+    return f"`{' '.join(setting(*each) for each in options.items())}`"
 
 
 def model() -> None:

@@ -10,7 +10,6 @@ and a Costas loop. `demod` is told only the baud rate. PATH is the Python that h
 from __future__ import annotations
 
 import argparse
-import os
 import shutil
 import subprocess
 import sys
@@ -19,6 +18,7 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
+from metering import measure
 
 from despread.console import print_table
 from despread.signals import add_noise, pulse_shape, random_symbols
@@ -44,13 +44,6 @@ graph.connect(
 )
 graph.run()
 """
-# A child starts with its parent's peak memory, so a small program starts it and reports on it.
-_METER = """
-import os, subprocess, sys
-_, status, used = os.wait4(subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL).pid, 0)
-print(used.ru_utime + used.ru_stime, used.ru_maxrss / 1024)
-sys.exit(status != 0)
-"""
 
 
 def record(path: Path, seconds: int) -> None:
@@ -61,17 +54,6 @@ def record(path: Path, seconds: int) -> None:
     with soundfile.SoundFile(path, "w", _RATE, 1) as file:
         for start in range(0, seconds, _PIECE):
             file.write(add_noise(audio, _ES_N0_DB, _RATE / _BAUD, start)[: (seconds - start) * _RATE] / 6)
-
-
-def measure(command: list[str | Path]) -> tuple[float, float]:
-    """CPU seconds, and the peak memory in megabytes."""
-    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
-    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed program has its bytecode
-    meter = [sys.executable, "-c", _METER, *command]
-    seconds, memory = subprocess.run(
-        meter, stdout=subprocess.PIPE, check=True, env=environment
-    ).stdout.split()
-    return float(seconds), float(memory)
 
 
 def mer_db(path: Path) -> float:
@@ -97,7 +79,7 @@ def main(lengths: list[int], runs: int, python: str) -> None:
         for seconds in lengths:
             record(capture, seconds)
             for name, command in commands.items():
-                time, memory = min(measure(command) for _ in range(runs))
+                time, _, memory = min(measure(command) for _ in range(runs))
                 speed = int(round(seconds * _BAUD / time, -3))
                 rows.append([seconds, name, round(time, 2), speed, round(memory), round(mer_db(output), 1)])
     headings = ("recording, s", "program", "CPU seconds", "symbols a second", "memory, MB", "MER, dB")

@@ -13,31 +13,8 @@ from typing import Any
 from despread import plan
 
 _RATIOS = (
-    2,
-    3,
-    4,
-    5,
-    8,
-    10,
-    12,
-    16,
-    21,
-    25,
-    32,
-    48,
-    50,
-    64,
-    77,
-    100,
-    125,
-    128,
-    192,
-    250,
-    384,
-    625,
-    1000,
-    1600,
-)
+    2, 3, 4, 5, 8, 10, 12, 16, 21, 25, 32, 48, 50, 64, 77, 100, 125, 128, 192, 250, 384, 625, 1000, 1600,
+)  # fmt: skip
 _DONGLE = {
     "sample_rate": 2.4e6, "width": 8, "complex": True, "output_rate": 48e3, "bandwidth": 20e3,
     "rejection": 70, "ripple": 0.1, "out_width": 16,

@@ -90,7 +90,7 @@ def loss(count: int) -> None:
     rows = []
     for modulation, bandwidth in _LOSSES:
         sent = psk.random_symbols(count, modulation)
-        es_n0_db = _EB_N0_DB + 10 * np.log10(2 if modulation == "qpsk" else 1)
+        es_n0_db = _es_n0_db(modulation, _EB_N0_DB)
         x = psk.add_noise(sent * np.exp(2j * np.pi * 0.03 * np.arange(count)), es_n0_db, 1)
         alone = Carrier(width=8, modulation=modulation, bandwidth=bandwidth).model(quantize(x, 8, 32))
         x = psk.add_noise(psk.pulse_shape(sent, 4, roll_off=0.5, clock_error=0.01), es_n0_db, 4)
@@ -111,9 +111,7 @@ def modem(count: int) -> None:
     rows = []
     for modulation, eb_n0_db, rate in _MODEMS:
         sent = psk.random_symbols(count, modulation)
-        x = psk.pulse_shape(sent, rate, roll_off=0.35, clock_error=0.001)
-        x = x * np.exp(2j * np.pi * 0.005 / rate * np.arange(len(x)))
-        x = psk.add_noise(x, eb_n0_db + 10 * np.log10(2 if modulation == "qpsk" else 1), rate)
+        x = _sent_askew(sent, rate, _es_n0_db(modulation, eb_n0_db))
         receiver = PskReceiver(
             samples_per_symbol=rate, width=12, complex=True, frequency=0, modulation=modulation
         )
@@ -157,11 +155,7 @@ def weak(count: int) -> None:
             rates, slips = [], 0
             for run in range(10 * seed * count, (10 * seed + 1) * count):
                 sent = psk.random_symbols(_WEAK_SYMBOLS, modulation, run)
-                x = psk.pulse_shape(sent, period, roll_off=0.35, clock_error=0.001)
-                x = x * np.exp(2j * np.pi * 0.005 / period * np.arange(len(x)))
-                x = psk.add_noise(
-                    x, eb_n0_db + 10 * np.log10(2 if modulation == "qpsk" else 1), period, run + 1
-                )
+                x = _sent_askew(sent, period, _es_n0_db(modulation, eb_n0_db), run + 1)
                 symbols = demodulate(Capture.of(x, sample_rate=period), 1, modulation=modulation).symbols
                 rate, slipped = _errors(symbols @ [1, 1j], sent)
                 rates.append(rate)
@@ -170,6 +164,17 @@ def weak(count: int) -> None:
         rows.append(row)
     headings = ("modulation", "Eb/N0, dB", "2 samples", "slips", "2.5", "slips", "4", "slips")
     print_table(headings, rows, f"Loss in dB, over {count} recordings of {_WEAK_SYMBOLS} symbols")
+
+
+def _es_n0_db(modulation: str, eb_n0_db: float) -> float:
+    return float(eb_n0_db + 10 * np.log10(psk.BITS[modulation]))
+
+
+def _sent_askew(sent: NDArray[Any], period: float, es_n0_db: float, seed: int = 0) -> NDArray[Any]:
+    """The symbols in noise, with the carrier off by 0.5 % and the clock by 0.1 %."""
+    x = psk.pulse_shape(sent, period, roll_off=0.35, clock_error=0.001)
+    x = x * np.exp(2j * np.pi * 0.005 / period * np.arange(len(x)))
+    return psk.add_noise(x, es_n0_db, period, seed)
 
 
 def _errors(received: NDArray[Any], sent: NDArray[Any]) -> tuple[float, int]:
@@ -219,24 +224,14 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     jobs = parser.add_subparsers(dest="job", required=True)
     jobs.add_parser("bursts").add_argument("--count", type=int, default=100)
-    jobs.add_parser("loss").add_argument("--symbols", type=int, default=200_000)
-    jobs.add_parser("modem").add_argument("--symbols", type=int, default=500_000)
+    jobs.add_parser("loss").add_argument("--symbols", dest="count", type=int, default=200_000)
+    jobs.add_parser("modem").add_argument("--symbols", dest="count", type=int, default=500_000)
     jobs.add_parser("pull-in").add_argument("--count", type=int, default=100)
     jobs.add_parser("weak").add_argument("--count", type=int, default=2)
     real = jobs.add_parser("recordings")
     real.add_argument("data", type=Path)
     real.add_argument("--starts", type=int, default=40)
     real.add_argument("--only", default="", metavar="NAME", help="only recordings with this in their names")
-    args = parser.parse_args()
-    if args.job == "bursts":
-        bursts(args.count)
-    elif args.job == "weak":
-        weak(args.count)
-    elif args.job == "loss":
-        loss(args.symbols)
-    elif args.job == "modem":
-        modem(args.symbols)
-    elif args.job == "pull-in":
-        pull_in(args.count)
-    else:
-        recordings(args.data, args.starts, args.only)
+    options = vars(parser.parse_args())
+    tables: list[Any] = [bursts, loss, modem, pull_in, weak, recordings]
+    {table.__name__.replace("_", "-"): table for table in tables}[options.pop("job")](**options)

@@ -7,20 +7,15 @@ import sys
 import tempfile
 from pathlib import Path
 
+from metering import Usage, measure
+
 CORE = "cic --order 3 --rate 64 --width 16 --complex"
 RUNS = 3
 
 
-def measure(capture: Path) -> tuple[float, float, float]:
-    """CPU seconds in the program and in the system, and the peak resident size in MB."""
+def simulated(capture: Path) -> Usage:
     files = ["--input", str(capture), "--output", str(capture.with_suffix(".npy"))]
-    command = [sys.executable, "-m", "despread", "sim", *CORE.split(), *files]
-    quiet = [(os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0)]
-    _, status, usage = os.wait4(os.posix_spawn(sys.executable, command, os.environ, file_actions=quiet), 0)
-    if status:
-        sys.exit("despread sim failed")
-    unit = 1 if sys.platform == "darwin" else 1024
-    return usage.ru_utime, usage.ru_stime, usage.ru_maxrss * unit / 1e6
+    return measure([sys.executable, "-m", "despread", "sim", *CORE.split(), *files])
 
 
 def main() -> None:
@@ -33,14 +28,14 @@ def main() -> None:
             with capture.open("wb") as file:
                 file.writelines([noise] * round(100 * megabytes))
         # The sizes take turns, so that a busy spell on the machine slows them alike.
-        rounds = [[measure(capture) for capture in captures.values()] for _ in range(RUNS)]
+        rounds = [[simulated(capture) for capture in captures.values()] for _ in range(RUNS)]
     print("| Capture | CPU time | Of that, in the system | Growth | Peak resident memory |")
     print("|--:|--:|--:|--:|--:|")
     before = 0.0
     for megabytes, runs in zip(captures, zip(*rounds, strict=True), strict=True):
-        seconds = statistics.median(user + system for user, system, _ in runs)
-        system = statistics.median(run[1] for run in runs)
-        growth, peak = f"{seconds / before:.1f}×" if before else "", max(run[2] for run in runs)
+        seconds = statistics.median(run.seconds for run in runs)
+        system = statistics.median(run.system_seconds for run in runs)
+        growth, peak = f"{seconds / before:.1f}×" if before else "", max(run.megabytes for run in runs)
         print(f"| {megabytes:g} MB | {seconds:.2f} s | {system:.2f} s | {growth} | {peak:.0f} MB |")
         before = seconds
 

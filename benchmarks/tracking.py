@@ -18,7 +18,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from modem import measure
+from metering import measure
 
 from despread import Capture, Satellite, track
 from despread.console import print_table
@@ -51,7 +51,7 @@ def speed(lengths: list[int]) -> None:
         assert [len(each["spans"]) * each["locked"] for each in held] == [1] * _IN_VIEW
         for seconds in lengths:
             path.write_bytes(seconds * second)
-            time, memory = measure(command)
+            time, _, memory = measure(command)
             rows.append([seconds, round(time, 1), round(seconds / time, 1), round(memory)])
     print_table(("capture, s", "CPU seconds", "times real time", "memory, MB"), rows)
 
