@@ -215,7 +215,6 @@ def test_the_advised_flags_work_at_once(core, data):
     "despread/tasks/acquisition/*.py",
     "despread/commands/acquire.py",
     "despread/captures/tuning.py",
-    "models/signals/gps.py",
     "models/signals/sky.py",
     "models/signals/systems.py",
 )
