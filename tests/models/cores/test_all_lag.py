@@ -8,6 +8,7 @@ from despread import AllLag, InputError, Matched, chips
 from support.all_lag import definition, specs, vector
 
 
+@pytest.mark.filterwarnings("ignore:the last (frame|readout)")  # the samples end within a period
 @settings(max_examples=150)
 @given(specs(), st.integers(0, 2**32), st.booleans())
 def test_the_model_equals_the_definition(spec, seed, extreme):

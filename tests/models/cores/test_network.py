@@ -204,7 +204,7 @@ def test_a_clean_code_at_full_scale_reaches_the_default_threshold(kind, code, op
     sent = np.append(sent, -sent[-1])  # a window may wait to see its last sample fall
     if spec.complex:
         sent = np.outer(sent, [1, spec.width == 1])
-    assert spec.model(sent)[0, 3] == spec.model(-sent)[0, 3] == 1
+    assert spec.start().feed(sent)[0, 3] == spec.start().feed(-sent)[0, 3] == 1
 
 
 def test_a_short_code_states_the_rate_that_it_can_keep():
