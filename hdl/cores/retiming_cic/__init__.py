@@ -3,6 +3,7 @@
     dual.py, counters.py   the decimator of section 5.3.2 and Figure 5.22, with its two variable counters
     delay.py               the first stage of Figure D.1
     sums.py                a CIC that does not decimate, for `delay.py` and for the NCO of `timing`
+    lines.py               the delay lines of its combs
 
 `hdl/cores/timing/__init__.py` maps each box and clock of Figure 5.22.
 """
