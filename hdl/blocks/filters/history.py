@@ -23,14 +23,24 @@ class History(Block):
     The top bit of `base` is no part of the address. Once it has been high, every word is taken to be there.
 
     The slot of the next word is written all the time, which spares the RAM an enable, unless it is `gated`.
+    A `direct` ring has no register between its adder and the RAM, and so answers a clock sooner.
     """
 
     latency = HISTORY
 
     def __init__(
-        self, parts: Sequence[Value], valid: Value, bits: int, fpga: Fpga = ICE40, *, gated: bool = False
+        self,
+        parts: Sequence[Value],
+        valid: Value,
+        bits: int,
+        fpga: Fpga = ICE40,
+        *,
+        gated: bool = False,
+        direct: bool = False,
     ) -> None:
         super().__init__()
+        if direct:
+            self.latency = RAM_READ
         m, word = self.m, Cat(parts)
         self.count = Signal(bits + 1)
         self.base = Signal(bits + 1)
@@ -38,7 +48,11 @@ class History(Block):
         self.reading = Signal()
 
         m.d.sync += self.count.eq(self.count + valid)
-        read_address = register(m, self.base[:-1] + self.offset)
+        if direct:
+            # Until the ring has filled, the top bit of this sum is the carry, and it takes a cell less.
+            read_address = (self.base + self.offset)[: bits + 1]
+        else:
+            read_address = register(m, self.base[:-1] + self.offset)
         memory = ram(m, fpga, len(word), 1 << bits, name="ram")
         write = memory.write_port()
         read = memory.read_port()

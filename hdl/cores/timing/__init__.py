@@ -28,7 +28,7 @@ The thesis has a clock for each rate. Here there is one clock, and a flag for ea
 Figure 5.4 is the same loop with any controller. By default that is `nco`, behind a proportional-integral
 `loop_filter`, and the adjustable decimator is a CIC at the input's rate among whose outputs the NCO picks.
 The form `dual` has that `loop_filter` and the chip's `cic`, and `steps.py` joins them by eq. 5.12.
-The thesis has nothing like `divider.py`, `gate.py`, `level.py`, `lock.py` or `turn.py`.
+The thesis has nothing like `divider.py`, `gate.py`, `level.py`, `lock.py`, `shifting.py` or `turn.py`.
 
 The folder `interpolating` has the form for few samples per symbol, which is not the thesis's.
 """

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from amaranth import Cat, Mux, Signal, signed
 
-from despread.hdl.arithmetic import add_with_carry, countdown, delayed_flag, first_clock, register
+from despread.hdl.arithmetic import add_with_carry, delayed_flag, first_clock, register
 from despread.hdl.block import Block
 from despread.hdl.cores.timing.detector import TimingErrorDetector
 from despread.hdl.enables import clock_enable
@@ -15,6 +15,7 @@ from despread.models.cores.timing.controllers import (
     ProportionalIntegral,
 )
 from despread.models.cores.timing.detector import Detector
+from despread.models.dsp.latencies import REGISTER
 from despread.models.dsp.scaling import signed_width
 
 
@@ -39,7 +40,9 @@ class LevelDivider(Block):
         remainder = Signal(signed(signed_width(-reach, reach)), reset_less=True)
         self.negative = remainder[-1]
 
-        self.start = delayed_flag(m, clock.mid, detector.last_term + SLOPE_SUM_LATENCY)
+        # The gate delays `turn` too, so this takes one register of its own.
+        after_terms = delayed_flag(m, clock.turn) & ~clock.turn & clock.was_mid
+        self.start = delayed_flag(m, after_terms, SLOPE_SUM_LATENCY - REGISTER)
         self.dividing = Signal()
         m.d.sync += self.dividing.eq(self.start | (self.dividing & ~clock.symbol))
 
@@ -54,16 +57,20 @@ class LevelDivider(Block):
         addend = register(m, operand ^ subtract.as_signed(), remainder.shape())
         carry = register(m, subtract ^ self.dividing)
 
+        running = Signal()
+        counts = Signal(range(pi.most + 1))
+        assert pi.most + 1 == 1 << len(counts), "it wraps to where it rests"
+        self.last = counts.all()
+        m.d.sync += running.eq(self.start | (running & ~self.last))
+        m.d.sync += counts.eq(counts + running)
+
         # The remainder moves while it has the sign that it began with. Its enable is prepared for either
         # sign, so that only a choice lies behind the adder. If the counts run out, it is cleared.
-        counts_left = countdown(m, self.start, pi.most)
-        running = ~counts_left[-1]
         after_reset = first_clock(m)
         always = after_reset | detector.term_valid
         enable_if_positive = delayed_flag(m, always | (running & subtract))
         enable_if_negative = delayed_flag(m, always | (running & ~subtract))
         enable = Mux(self.negative, enable_if_negative, enable_if_positive)
-        self.last = counts_left == 0
         clear = delayed_flag(m, after_reset | self.last)
         with m.If(enable):
             m.d.sync += remainder.eq(Mux(clear, 0, add_with_carry(remainder, addend, carry)))

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from amaranth import Const, Mux, Signal, Value
+from amaranth import Cat, Const, Mux, Signal, Value
 
-from despread.hdl.arithmetic import register
+from despread.hdl.arithmetic import register, select
 from despread.hdl.block import Block
 from despread.hdl.blocks.multiplier import SerialMultiplier
 from despread.hdl.cores.timing.symbol_clock import SymbolClock, in_turn
@@ -25,14 +25,6 @@ class Gardner(Block):
     negate: Value
     transitions: list[Value]
 
-    def _last_two(self, clock: SymbolClock, part: str, value: Value) -> tuple[Value, Value]:
-        """`value` at the latest symbol, and at the one before."""
-        now = Signal(value.shape(), reset_less=True, name=f"{part}_now")
-        before = Signal(value.shape(), reset_less=True, name=f"{part}_before")
-        for older, newer in ((now, value), (before, now)):
-            clock_enable(self.m, clock.output_next, name=older.name).load(self.m, older, newer)
-        return now, before
-
 
 class SignGardner(Gardner):
     """Figure C.4. Only the symbols' signs are kept, so a term is `mid`, `-mid` or nothing."""
@@ -41,11 +33,14 @@ class SignGardner(Gardner):
 
     def __init__(self, clock: SymbolClock, sample: Sequence[Value]) -> None:
         super().__init__()
-        signs = [self._last_two(clock, part, word[-1]) for part, word in zip("iq", sample, strict=False)]
-        self.term = in_turn(self.m, clock.start, sample, "term")
-        self.transitions = [now ^ before for now, before in signs]
-        negative_now = [now for now, _ in signs]
-        self.negate = Mux(clock.start, negative_now[0], negative_now[-1])
+        m, signs = self.m, Cat(word[-1] for word in sample)
+        negative = Signal(len(signs))  # each part of the latest symbol
+        changed = Signal(len(signs))
+        m.d.sync += negative.eq(select(clock.output, signs, negative))
+        m.d.sync += changed.eq(select(clock.output, signs ^ negative, changed))
+        self.term = in_turn(m, clock.start, sample, "term")
+        self.transitions = list(changed)
+        self.negate = Mux(clock.start, negative[0], negative[-1])
 
 
 class FullGardner(Gardner):
@@ -64,3 +59,11 @@ class FullGardner(Gardner):
         self.term = in_turn(m, clock.start, halves, "term")
         self.transitions = [Const(1)] * len(sample)
         self.negate = Const(0)
+
+    def _last_two(self, clock: SymbolClock, part: str, value: Value) -> tuple[Value, Value]:
+        """`value` at the latest symbol, and at the one before."""
+        now = Signal(value.shape(), reset_less=True, name=f"{part}_now")
+        before = Signal(value.shape(), reset_less=True, name=f"{part}_before")
+        for older, newer in ((now, value), (before, now)):
+            clock_enable(self.m, clock.output_next, name=older.name).load(self.m, older, newer)
+        return now, before

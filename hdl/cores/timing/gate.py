@@ -6,7 +6,7 @@ from itertools import zip_longest
 
 from amaranth import Cat, Const, Mux, Signal, Value
 
-from despread.hdl.arithmetic import delayed_flag, register
+from despread.hdl.arithmetic import delayed_flag, register, select
 from despread.hdl.block import Block
 from despread.hdl.cores.timing.level import SizeAddend
 from despread.hdl.cores.timing.lock import TimingLock
@@ -37,13 +37,13 @@ class SizeGate(Block):
         low_reaches = register(m, _greater(size[:cut], bound[:cut], or_equal=True))
         high_reaches = register(m, _greater(size[cut:], bound[cut:], or_equal=True))
         high_exceeds = register(m, _greater(size[cut:], bound[cut:], or_equal=False))
-        compared = delayed_flag(m, clock.turn & ~clock.was_mid, addend.latency + COMPARISON)
+        compared = delayed_flag(m, clock.turn, addend.latency + COMPARISON)
 
         two_in_four = lock.blocks.count[1]
         held_open = lock.score.reaches(TOP_SCORE) | (lock.score.reaches(HALF_OPEN_SCORE) & two_in_four)
         large = Signal(2 * spec.parts)  # the parts of the symbol before, and then those of the latest
-        with m.If(compared):
-            m.d.sync += large.eq(Cat(large[1:], held_open | high_exceeds | (high_reaches & low_reaches)))
+        is_large = held_open | high_exceeds | (high_reaches & low_reaches)
+        m.d.sync += large.eq(select(compared & ~clock.was_mid, Cat(large[1:], is_large), large))
         self.open = list(large[: spec.parts] & large[spec.parts :])
 
 

@@ -58,10 +58,9 @@ class VotingBlocks(Block):
         at_end = register(m, self.count == spec.block - 1)
         self.end = symbol & at_end
 
-        unlocked_margin, locked_margin = spec.margins
-        at_margin = register(
-            m, Mux(locked, self.count == locked_margin - 1, self.count == unlocked_margin - 1)
-        )
+        # On its way up, a count reaches a number when it first has all that number's ones.
+        if_unlocked, if_locked = ((~self.count & (margin - 1)) == 0 for margin in spec.margins)
+        at_margin = register(m, Mux(locked, if_locked, if_unlocked))
         self.past_margin = Signal()
         stays_past = ~at_end & (self.past_margin | at_margin)
         m.d.sync += self.past_margin.eq(select(symbol, stays_past, self.past_margin))

@@ -6,6 +6,7 @@ from amaranth import Cat, Const, Mux, Signal, Value
 
 from despread.hdl.arithmetic import at_least, delayed_flag, first_clock, select
 from despread.hdl.block import Block
+from despread.hdl.cores.timing.pi import narrow_register
 from despread.hdl.enables import clock_enable
 from despread.models.cores.timing.controllers import NCO_LATENCY, NcoPi
 
@@ -24,7 +25,7 @@ class InstantNco(Block):
         m = self.m
         self.latency = latency
         self.next_increment = Signal(pi.increments)
-        increment = Signal.like(self.next_increment, reset_less=True)
+        low_bits, increment = narrow_register(pi.increments, "increment")
 
         # A sample finds in the top bit whether the one before it made the phase overflow.
         advance_next = delayed_flag(m, valid, latency - NCO_LATENCY)
@@ -39,19 +40,18 @@ class InstantNco(Block):
         clock_enable(m, advance_next, name="phase").load(m, phase, advanced)
         overflow = advance & phase[-1]
 
-        # One bit goes round once a symbol, and is at 0 for the instant that latches.
-        ring = Signal(pi.ticks, init=1 << (pi.ticks // 2 - 1))
-        m.d.sync += ring.eq(select(overflow, ring.rotate_right(1), ring))
-        clearing = delayed_flag(m, first_clock(m))
-        with m.If((overflow & ring[0]) | clearing):
-            m.d.sync += increment.eq(Mux(clearing, pi.nominal, self.next_increment))
+        tick = Signal(range(pi.ticks))  # the next instant's place in its symbol
+        next_tick = tick ^ Cat(overflow & tick[:bit].all() for bit in range(len(tick)))
+        m.d.sync += tick.eq(next_tick)
+        # All but the overflow is known a clock ahead, which leaves one gate before the clock enable.
+        may_latch = delayed_flag(m, advance_next & (next_tick == pi.ticks // 2 - 1))
+        clearing = first_clock(m)
+        with m.If((may_latch & phase[-1]) | clearing):
+            m.d.sync += low_bits.eq(Mux(clearing, pi.nominal, self.next_increment))
 
         instant_next = overflow
         if pi.dither:
-            every_other = Cat(ring[1::2]).any()
-            m.submodules.dither = dither = InstantDither(
-                pi.dither, advance, phase, len(increment), every_other
-            )
+            m.submodules.dither = dither = InstantDither(pi.dither, advance, phase, len(increment), ~tick[0])
             instant_next = dither.instant
         self.instant = delayed_flag(m, instant_next)
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import count
 
-from amaranth import Cat, Const, Mux, Signal, Value, signed
+from amaranth import Cat, Const, Mux, Shape, Signal, Value, signed
 
 from despread.hdl.arithmetic import at_least, register
 from despread.hdl.block import Block
@@ -49,9 +50,9 @@ class ProportionalPath(Block):
         m = self.m
         gains = [gear.proportional for gear in pi.gears]
         m.submodules.kp = kp = GearCoefficient(gains, detector.lock, positive=divider.up)
-        self.sum = Signal(pi.increments, reset_less=True)
+        low_bits, self.sum = narrow_register(range(pi.nominal - pi.kick, pi.nominal + pi.kick + 1), "sum")
         enable = clock_enable(m, divider.count, detector.clock.mid, name="sum")
-        enable.load(m, self.sum, self.sum + kp.value, empty=pi.nominal)
+        enable.load(m, low_bits, low_bits + kp.value, empty=pi.nominal)
 
 
 class IntegralPath(Block):
@@ -124,6 +125,20 @@ class GearCoefficient(Block):
                 registers[table] = register(self.m, Cat(table).bit_select(index, 1), name=f"bit{place}")
             bits.append(registers[table])
         self.value = Cat(bits).as_signed()
+
+
+def narrow_register(values: range, name: str) -> tuple[Signal, Value]:
+    """A reset-less register for the low bits of one of these `values`, and the whole value.
+
+    They lie so close together that the register's top bit tells all the bits above it.
+    """
+    least, most, shape = values[0], values[-1], Shape.cast(values)
+    top = next(bit for bit in count() if (most >> bit) - (least >> bit) <= 1)
+    low_bits = Signal(top + 1, reset_less=True, name=name)
+    near_least = low_bits[top] == (least >> top & 1)
+    high_bits = (Mux(near_least, least >> bit & 1, most >> bit & 1) for bit in range(top + 1, shape.width))
+    whole = Cat(low_bits, *high_bits)
+    return low_bits, whole.as_signed() if shape.signed else whole
 
 
 def reaches(value: Value, bound: int) -> Value:

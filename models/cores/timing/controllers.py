@@ -23,7 +23,7 @@ LOOP_FILTER_BITS = 3
 
 # The clocks that each block takes.
 SLOPE_SUM_LATENCY = 2 * REGISTER  # a term with its sign, and the sum of I's and Q's
-FIRST_COUNT_LATENCY = 2 * REGISTER  # from that sum: the divider's countdown, and its enables
+FIRST_COUNT_LATENCY = 2 * REGISTER  # from that sum: the divider's counter, and its enables
 PI_FILTER_LATENCY = 2 * REGISTER  # from a count: a path's enable, and its sum
 NCO_LATENCY = 2 * REGISTER  # the phase's enable, and the instant's flag
 STEP_ACCUMULATOR_LATENCY = 2 * REGISTER  # the increment, and its sum with the fraction
@@ -77,15 +77,19 @@ class ProportionalIntegral(ABC):
         return self.limit + self._leap
 
     @property
-    def fastest(self) -> int:
-        """The greatest increment."""
-        kick = self.most * max(gear.proportional for gear in self.gears)
-        return self.nominal + kick + (self.reach >> self.fraction)
+    def kick(self) -> int:
+        """The most that the proportional path adds to the increment, or takes from it."""
+        return self.most * max(gear.proportional for gear in self.gears)
 
     @property
-    @abstractmethod
+    def fastest(self) -> int:
+        """The greatest increment."""
+        return self.nominal + self.kick + (self.reach >> self.fraction)
+
+    @property
     def increments(self) -> range:
         """All that it can give."""
+        return range(2 * self.nominal - self.fastest - 1, self.fastest + 1)
 
     @property
     @abstractmethod
@@ -137,10 +141,6 @@ class NcoPi(ProportionalIntegral):
     """
 
     @property
-    def increments(self) -> range:
-        return range(self.fastest + 1)
-
-    @property
     def unit(self) -> float:
         return self.nominal
 
@@ -154,7 +154,7 @@ class NcoPi(ProportionalIntegral):
         return round(self.nominal / 2 / unit) * unit
 
     def shortest(self, ticks: int) -> int:
-        return (ticks << self.phase_width) // self.fastest
+        return max(1, (ticks << self.phase_width) // self.fastest)
 
     def constants(self) -> Constants:
         return super().constants() | {"has_nco": True, "dither": self.dither}
@@ -171,10 +171,6 @@ class SteppedPi(ProportionalIntegral):
 
     cic: RetimingCic
     samples_per_symbol: float
-
-    @property
-    def increments(self) -> range:
-        return range(2 * self.nominal - self.fastest - 1, self.fastest + 1)
 
     @property
     def unit(self) -> float:

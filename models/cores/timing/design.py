@@ -165,7 +165,7 @@ class Design(Front):
             width += grown
         shift = signed_width(*sum_range(taps, width)) - path - (options.boost - early)
         matched = HalvingFir(taps, width, path, max(0, shift))
-        return TimingLoop(
+        loop = TimingLoop(
             samples_per_symbol=options.steps,
             sums=sums,
             narrowing=narrowing,
@@ -174,6 +174,7 @@ class Design(Front):
             detector=self._detector(matched),
             controller=controller,
         )
+        return loop.with_small_filters()
 
     @property
     def stages(self) -> tuple[Spec, ...]:

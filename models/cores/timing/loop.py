@@ -12,7 +12,7 @@ need not be stored. The loop's delay is thus a fixed number of CIC outputs, what
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -90,6 +90,15 @@ class TimingLoop(Spec):
 
     def engine(self) -> Engine:
         return _LoopEngine(self)
+
+    def with_small_filters(self) -> TimingLoop:
+        """The same loop, in which each filter takes more clocks and fewer cells if the interval allows."""
+        loop = self
+        smaller = replace(loop, matched=replace(self.matched, clocks_to_spare=True))
+        if smaller.interval == self.interval:
+            loop = smaller
+        smaller = replace(loop, halfband=self.halfband and replace(self.halfband, clocks_to_spare=True))
+        return smaller if smaller.interval == self.interval else loop
 
     @property
     def _sampling_latency(self) -> int:

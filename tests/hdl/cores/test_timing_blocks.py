@@ -8,10 +8,11 @@ from amaranth import Cat, Module, Signal, signed
 from amaranth.sim import Simulator
 
 from despread.hdl.blocks.multiplier import SerialMultiplier
+from despread.hdl.cores.retiming_cic.lines import RingAddress
 from despread.hdl.cores.timing.detector import TimingErrorDetector
 from despread.hdl.cores.timing.divider import LevelDivider
 from despread.hdl.cores.timing.fir import SerialHalvingFir
-from despread.hdl.cores.timing.pi import PiLoopFilter
+from despread.hdl.cores.timing.pi import PiLoopFilter, narrow_register
 from despread.hdl.cores.timing.threshold import LowpassLoopFilter, ThresholdComparator
 from despread.models.cores.timing import Timing
 from despread.models.cores.timing.fir import HalvingFir
@@ -53,19 +54,60 @@ def test_the_serial_multiplier_gives_every_product():
     assert np.array_equal(products[clocks + block.latency], pairs.prod(axis=1))
 
 
-@pytest.mark.parametrize("taps", [(0, 1, 0), (1, 2, 1), (-3, 0, 19, 32, 19, 0, -3), (-8, 72, 128, 72, -8)])
-def test_the_filter_keeps_up_with_one_idle_clock_between_its_runs(taps):
-    fir = HalvingFir(taps, in_width=6, width=16, shift=1)
+TAPS = [(0, 1, 0), (1, 2, 1), (-1, 4, -1), (-3, 0, 19, 32, 19, 0, -3), (-8, 72, 128, 72, -8), (1,) * 13]
+
+
+@pytest.mark.parametrize("shifting", [False, True])
+@pytest.mark.parametrize("taps", TAPS)
+def test_the_filter_keeps_up_at_its_spacing_and_at_full_scale(taps, shifting):
+    shift = max(taps).bit_length() - 1 if shifting else 1
+    fir = HalvingFir(taps, in_width=6, width=16, shift=shift, clocks_to_spare=shifting)
+    assert bool(fir.shifting) == shifting
     valid, sample = Signal(name="valid"), Signal(signed(6), name="sample")
     block = SerialHalvingFir(fir, valid, [sample])
-    x = np.random.default_rng(0).integers(-32, 32, 80)
+    rng, highest = np.random.default_rng(0), np.where(np.array(taps) > 0, 31, -32)
+    worst = np.tile(np.r_[highest, ~highest, 0], 2)
+    x = np.r_[rng.integers(-32, 32, 40), rng.choice([-32, 31], 40), worst]
     seconds = START + fir.spacing * np.arange(len(x) // 2)
     clocks = np.column_stack([seconds - 1, seconds]).ravel()
     rows = np.zeros((clocks[-1] + 2 * block.latency, 2), int)
     rows[clocks, 0], rows[clocks, 1] = 1, x
     flags, y = trace([block], [valid, sample], rows, [block.valid, *block.outputs])
     assert np.array_equal(np.flatnonzero(flags), seconds + block.latency)
-    assert np.array_equal(y[flags > 0], (np.convolve(x, taps)[1 : len(x) : 2] + 1) >> 1)
+    assert np.array_equal(y[flags > 0], (np.convolve(x, taps)[1 : len(x) : 2] + fir.half) >> shift)
+
+
+def test_a_filter_whose_output_needs_its_low_bits_does_not_shift_them_out():
+    assert not HalvingFir((1, 4, 1), in_width=6, width=16, shift=1, clocks_to_spare=True).shifting
+
+
+def test_the_smaller_filter_never_lengthens_the_interval():
+    tight, roomy = (Timing(samples_per_symbol=steps, width=8, filter_mer=60) for steps in (110, 256))
+    assert tight.interval == roomy.interval == 1
+    assert roomy.design.loop.matched.shifting and not tight.design.loop.matched.shifting
+
+
+@pytest.mark.parametrize("length", [3, 4, 5, 7, 8, 11, 16, 31, 32, 100])
+def test_a_ring_address_goes_round_its_places(length):
+    valid = Signal(name="valid")
+    ring = RingAddress(valid, length)
+    place, following, last = trace(
+        [ring], [valid], [[1]] * 2 * length, [ring.place, ring.next_place, ring.last]
+    )
+    assert len(set(place)) == length and np.array_equal(place[:length], place[length:])
+    assert np.array_equal(following[:-1], place[1:])
+    assert list(np.flatnonzero(last)) == [length - 1, 2 * length - 1]
+
+
+@pytest.mark.parametrize(
+    "values", [range(250, 262), range(90, 130), range(-70, -60), range(-3, 9), range(40)]
+)
+def test_a_narrow_register_gives_back_each_of_its_values(values):
+    low_bits, whole = narrow_register(values, "low_bits")
+    m, value = Module(), Signal(values)
+    m.d.sync += low_bits.eq(value)
+    (seen,) = trace([m], [value], [[each] for each in (*values, 0)], [whole])
+    assert list(seen[1:]) == list(values) and 1 << len(low_bits) < 4 * len(values)
 
 
 class Rig:

@@ -25,9 +25,9 @@ def _decimating_cells(design: Design) -> int:
         integrators_and_combs = (
             5 * design.options.order + 1
         ) * loop.sums.full_width + 3 * loop.narrowing.width
-    serial_filter = 4 * loop.matched.width
+    serial_filter = (3 if loop.matched.shifting else 4) * loop.matched.width
     serial_multipliers = 17 * detector.width * (detector.kind == "full")
-    level_and_lock, controller = 8 * detector.reach.bit_length(), 276 if design.options.has_nco else 390
+    level_and_lock, controller = 8 * detector.reach.bit_length(), 210 if design.options.has_nco else 360
     each_part = integrators_and_combs + serial_filter + serial_multipliers
     return detector.parts * each_part + level_and_lock + controller
 
