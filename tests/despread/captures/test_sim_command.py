@@ -44,7 +44,7 @@ def test_npy_to_npy(cli, backend):
 def test_every_core_gives_its_model_in_every_format(tmp_path, form):
     spec = form.spec
     samples = spec.input.samples(stimulus(form, np.random.default_rng(9), form.transfers))
-    expected = spec.model(samples)
+    expected = spec.start().feed(samples)
     for name in ("y.npy", "y.csv", "y.sigmf-meta"):
         summary = simulate_capture(spec, Capture.of(samples), tmp_path / name)
         assert summary.outputs == len(expected) > 0
