@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from amaranth import Module, Signal, Value
 
 
@@ -21,12 +23,15 @@ class Taps:
         assert time >= self._time, f"{self._name} is wanted before it is known"
         while (clock := self._time + len(self._copies)) <= time:
             copy = Signal(self._copies[0].shape(), name=f"{self._name}_{clock}", reset_less=True)
-            self._m.d.sync += copy.eq(self.live(clock - 1))
+            self._m.d.sync += copy.eq(self._passed_on(clock - 1))
             self._copies.append(copy)
         return self._copies[time - self._time]
 
     def live(self, time: int) -> Value:
         return self[time]
+
+    def _passed_on(self, time: int) -> Value:
+        return self.live(time)
 
 
 class ValidTaps(Taps):
@@ -51,10 +56,11 @@ class FirstTaps:
     Each clock finds that out for itself, so those that nobody asks for need no flip-flop.
     """
 
-    def __init__(self, m: Module, valid: ValidTaps) -> None:
+    def __init__(self, m: Module, valid: ValidTaps, known: Sequence[Value] = ()) -> None:
+        """The caller may have the flags of the first clocks, which are then `known`."""
         self._m = m
         self._valid = valid
-        self._flags: dict[int, Value] = {}
+        self._flags = dict(enumerate(known))
 
     def __getitem__(self, time: int) -> Value:
         if time not in self._flags:

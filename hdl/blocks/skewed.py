@@ -162,10 +162,12 @@ class SkewedAdder(Block):
     """`sum` is `word + state + carry`, or just `word` where `bypass` is high. `valid` enables its register.
 
     The bypass is free, as it fits the spare input of an adder's look-up table. So is a `sum` that is
-    `inverted`, as that table makes either.
+    `inverted`, as that table makes either. From clock `swept` on, `bypass` gives zero instead, ahead of the
+    sample that is to find no state.
 
     `word` may be short: it may lack the upper cuts of `state`, and end with its sign just above the first of
-    those. From there up, the sign and the carry travel as one number, the spill: -1, 0 or 1.
+    those. From there up, the sign and the carry travel as one number, the spill: -1, 0 or 1. That takes
+    two flip-flops, or one if the word is always `positive` or zero.
     """
 
     latency = REGISTER
@@ -179,6 +181,8 @@ class SkewedAdder(Block):
         valid: SliceFlags | None,
         carry: int = 0,
         inverted: bool = False,
+        swept: int | None = None,
+        positive: bool = False,
     ) -> None:
         super().__init__()
         m = self.m
@@ -193,14 +197,20 @@ class SkewedAdder(Block):
             bits = extended(rest, size)
             # The carry enters as one more low bit, and leaves as one more sum bit: a bare carry out costs an
             # extra cell and a route. That bit's operand is the bypass, under which the next slice ignores it.
-            operand = extended(rest, size + _SPILL.width) if spills else Cat(bits, bypassed)
+            operand = extended(rest, size + _SPILL.width) if spills and not positive else Cat(bits, bypassed)
             result = (Cat(1, operand) + Cat(carry_in, state.bits(low, high)))[1:-1]
-            total = select(bypassed, bits, result[:size])
+            empties = swept is not None and clock >= swept
+            total = select(bypassed, Const(0, size) if empties else bits, result[:size])
             with m.If(1 if valid is None else valid[clock]):
                 m.d.sync += self.sum.bits(low, high).eq(~total if inverted else total)
-                if spills:
+                if spills and positive:
+                    carry_in = Const(0, 1)
+                    spill = Cat(register(m, result[-1] & ~bypassed, name=f"spill{high}"), 0)
+                elif spills:
                     carry_in = Const(0, 1)
                     above = select(bypassed, operand[size:], result[size:])
                     spill = register(m, above, _SPILL, name=f"spill{high}")
                 elif high < state.top:
-                    carry_in = register(m, result[-1], name=f"carry{high}")
+                    # A slice that has been emptied does not ignore the carry of one that is bypassed.
+                    carry_out = (result[-1] & ~bypassed) if clock + REGISTER == swept else result[-1]
+                    carry_in = register(m, carry_out, name=f"carry{high}")

@@ -8,7 +8,7 @@ from functools import cached_property
 from math import comb
 
 from despread.models.dsp.latencies import REGISTER
-from despread.models.dsp.sum_network import ScaledNode, Span, SumNetwork
+from despread.models.dsp.sum_network import Past, ScaledNode, Span, SumNetwork
 from despread.models.fpga import ICE40, Fpga
 
 # A mixer as weights: `[output part][sample, cyclically][input part]`.
@@ -86,7 +86,8 @@ def look_ahead(rows: Matrix, *, centred: bool = False) -> Matrix:
 class Bank:
     """A commutator that joins `gather` transfers, a network of sums, and a transposed delay chain per field.
 
-    With `feeds`, there is no chain: the rows go to the integrators.
+    With `feeds`, there is no chain: the rows go to the integrators. Nor is there one where the network has
+    the delays within it, and so gives each field as one row.
     """
 
     gather: int
@@ -103,16 +104,24 @@ class Bank:
         bits: bool,
         gather: int = 1,
         feeds: bool = False,
+        may_merge: bool = False,
         fpga: Fpga = ICE40,
     ) -> Bank:
-        """The smaller of the banks with and without shared sums, which save adders but may add stages."""
+        """The smaller of the banks with and without shared sums, which save adders but may add stages.
+
+        If it `may_merge` the chain into the network, a word that is delayed anyway need not wait as well.
+        """
+        all_rows = [row for rows in matrices for row in rows]
         banks = []
         for share in (False,) if bits else (False, True):
-            network = SumNetwork([row for rows in matrices for row in rows], inputs, bits=bits, share=share)
+            network = SumNetwork(all_rows, inputs, bits=bits, share=share)
             outputs = iter(network.outputs)
             banks.append(
                 cls(gather, network, tuple(tuple(next(outputs) for _ in m) for m in matrices), feeds)
             )
+            if may_merge and all(map(any, all_rows)):
+                network = SumNetwork(all_rows, inputs, bits=bits, share=share, filters=[*map(len, matrices)])
+                banks.append(cls(gather, network, tuple((term,) for term in network.outputs), feeds))
         return min(banks, key=lambda bank: bank.luts(1, fpga) if fpga.free_registers else bank.cells(1))
 
     @cached_property
@@ -156,7 +165,8 @@ class Bank:
         if self.chained:
             for spans in self.sums:
                 cells += spans[0].width + sum(kept_cells(channels, s.width) for s in spans[1:] if s != ZERO)
-        return cells + 2 * self.latency
+        pasts = (node.span.width for node in self.network.nodes if isinstance(node, Past))
+        return cells + sum(kept_cells(channels, width) - width for width in pasts) + 2 * self.latency
 
     def luts(self, channels: int, fpga: Fpga) -> int:
         """The same on a chip whose registers are free."""

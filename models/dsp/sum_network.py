@@ -10,7 +10,7 @@ import heapq
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations, count
+from itertools import accumulate, combinations, count, pairwise
 from typing import NamedTuple
 
 from despread.models.dsp.scaling import signed_digits
@@ -65,11 +65,27 @@ class Table(Node):
 
 
 @dataclass(frozen=True, eq=False)
+class Past(Node):
+    """What `node` was for the transfer before. It is that node's register, read in the clock that refills it.
+
+    So it is ready a clock sooner than `node`, and costs nothing. Only an input needs a register for it.
+    """
+
+    node: Node
+
+
+@dataclass(frozen=True, eq=False)
 class Sum(Node):
     """`left + right`, of which only `right` may be negative; with no `left`, a negation."""
 
     left: ScaledNode | None
     right: ScaledNode
+
+    @property
+    def past(self) -> Past | None:
+        """The operand that is from the transfer before. No sum has two."""
+        nodes = (term.node for term in (self.left, self.right) if term)
+        return next((node for node in nodes if isinstance(node, Past)), None)
 
     @property
     def carry_bits(self) -> int:
@@ -91,10 +107,20 @@ class ScaledNode(NamedTuple):
 
 
 class SumNetwork:
-    """The sums `Σ_c rows[r][c] · x[c]`. `outputs[r]` is a positive term, or None for a row of zeros."""
+    """The sums `Σ_c rows[r][c] · x[c]`. `outputs[r]` is a positive term, or None for a row of zeros.
+
+    With `filters`, the rows come in groups of those sizes, and each group has one output: the sum of its
+    rows, each a transfer older than the one before. None of those rows may be all zeros.
+    """
 
     def __init__(
-        self, rows: Sequence[Sequence[int]], inputs: Sequence[Span], *, bits: bool, share: bool = False
+        self,
+        rows: Sequence[Sequence[int]],
+        inputs: Sequence[Span],
+        *,
+        bits: bool,
+        share: bool = False,
+        filters: Sequence[int] = (),
     ) -> None:
         self.nodes: list[Node] = []
         self._forms: dict[Node, Form] = {}
@@ -106,7 +132,8 @@ class SumNetwork:
             terms = [self._shifts(row, inputs) for row in rows]
             while share and sum(map(len, terms)) <= SHARING_LIMIT and self._share(terms):
                 pass
-        self.outputs = tuple(self._tree(row) for row in terms)
+        groups = pairwise(accumulate(filters or [1] * len(rows), initial=0))
+        self.outputs = tuple(self._filter(terms[start:stop]) for start, stop in groups)
         self.depth = max((term.node.time for term in self.outputs if term), default=0)
 
     def cells(self, wanted: Sequence[int]) -> int:
@@ -120,7 +147,9 @@ class SumNetwork:
                 # An iCE40 carry chain cannot invert its operand.
                 cells += node.span.width + (node.right.sign < 0) * node.right.node.span.width
         for term, time in uses:
-            if term:
+            if term and isinstance(term.node, Past):
+                held[term.node.node] = max(held[term.node.node], time + 1)
+            elif term:
                 held[term.node] = max(held[term.node], time)
         waiting = sum(node.span.width * (time - node.time) for node, time in held.items())
         return cells + self._table_cells + waiting
@@ -194,6 +223,18 @@ class SumNetwork:
             row += sums
         return True
 
+    def _filter(self, rows: list[list[ScaledNode]]) -> ScaledNode | None:
+        """Horner's rule: the sum of the older rows is one more term of each row's tree."""
+        total = None
+        for row in reversed(rows):
+            total = self._tree([*row, total._replace(node=self._past(total.node))] if total else row)
+        return total
+
+    def _past(self, node: Node) -> Node:
+        # The columns of each older transfer follow those of the one after it.
+        form = tuple((column + len(self._inputs), weight) for column, weight in self._forms[node])
+        return self._keep(form or node, Past(node.span, max(node.time - 1, 0), node), form)
+
     def _tree(self, terms: list[ScaledNode]) -> ScaledNode | None:
         """Add the earliest terms first, and of those the smallest: few words wait, and none is wide."""
         if not terms:
@@ -229,7 +270,8 @@ class SumNetwork:
                 weights[column] += term.sign * weight << term.shift
         form = tuple(sorted(weights.items()))
         if form:  # 8x - x is narrower than the ranges of 8x and x suggest
-            ends = [sorted(weight * end for end in self._inputs[column][:2]) for column, weight in form]
+            spans = [(self._inputs[column % len(self._inputs)], weight) for column, weight in form]
+            ends = [sorted(weight * end for end in span[:2]) for span, weight in spans]
             node = replace(node, span=Span(sum(low for low, _ in ends), sum(high for _, high in ends)))
         return self._keep(form or (left, right), node, form)
 

@@ -17,6 +17,7 @@ FORMS = [
         Cic(order=3, rate=5, delay=2, width=6, complex=True, slice=1, out_width=8, normalize=True),
         transfers=60,
     ),
+    Form(Cic(order=3, rate=32, width=1)),
     Form(Cic(order=4, rate=16, width=8, out_width=8, prune=True)),
     Form(Cic(order=3, rate=16, width=3, out_width=6, prune=True, combs="serial")),
     Form(Cic(order=3, rate=16, width=1, lanes=8, architecture="recursive"), transfers=30),

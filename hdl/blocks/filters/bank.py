@@ -25,7 +25,7 @@ from despread.hdl.blocks.skewed import (
 from despread.hdl.blocks.table import as_logic
 from despread.models.dsp.bank import ZERO, Bank
 from despread.models.dsp.latencies import REGISTER
-from despread.models.dsp.sum_network import TABLE_INPUTS, Input, Node, ScaledNode, Span, Sum, Table
+from despread.models.dsp.sum_network import TABLE_INPUTS, Input, Node, Past, ScaledNode, Span, Sum, Table
 
 
 class Commutator(FilterStage):
@@ -55,7 +55,8 @@ class PolyphaseBank(FilterStage):
                            ├─ row 1 ───────▶ (+) ──▶ z⁻¹ ──╮       chain
                            ╰─ row 0 ────────────────────▶ (+) ──▶
 
-    With `cuts`, the chain's adders are sliced there, and its sum is a skewed word.
+    With `cuts`, the chain's adders are sliced there, and its sum is a skewed word. A bank that is
+    not `chained` has any delays within its components.
     """
 
     def __init__(self, samples: SampleWords, bank: Bank, cuts: tuple[int, ...] = ()) -> None:
@@ -89,7 +90,13 @@ class PolyphaseComponents(Block):
         self._names = {node: f"{type(node).__name__.lower()}{n}" for n, node in enumerate(bank.network.nodes)}
         # Each node's value, and that in as many later clocks as have been asked for.
         self._copies: dict[Node, list[Value]] = {}
+        self._pasts: dict[tuple[Node, int], SkewedWord] = {}
+        # The registers that must keep their word until the next sample, by node and time.
+        sums = [node for node in bank.network.nodes if isinstance(node, Sum)]
+        self._kept = {(node.past.node, node.time) for node in sums if node.past}
         for node in bank.network.nodes:
+            if isinstance(node, Past):
+                continue
             if isinstance(node, Input):
                 self._copies[node] = [samples.words[node.column].value]
                 continue
@@ -97,7 +104,7 @@ class PolyphaseComponents(Block):
                 value = self._entry(node, Cat(samples.words[column].value for column in node.columns))
             else:
                 assert isinstance(node, Sum)
-                value = self._sum(node)
+                value = self._sum_with_past(node) if node.past else self._sum(node)
             self._copies[node] = [self._register(node, value, node.time, self._names[node])]
 
     def row(self, term: ScaledNode | None, clock: int) -> SkewedWord:
@@ -113,6 +120,17 @@ class PolyphaseComponents(Block):
         half = len(node.values) // 2
         low, high = (as_logic(node.values[at : at + half], node.span.width, index[:-1]) for at in (0, half))
         return select(index[-1], high, low)
+
+    def _sum_with_past(self, node: Sum) -> Value:
+        """A first sample has no past, so its own term bypasses the adder."""
+        assert node.left
+        term = node.right if node.left.node is node.past else node.left
+        alone = self._at(term.node, node.time - REGISTER).shift_left(term.shift)
+        first = self._flags.first[self._start + node.time - REGISTER]
+        width = node.span.width
+        return select(
+            first, extended(alone if term.sign > 0 else -alone, width), extended(self._sum(node), width)
+        )
 
     def _sum(self, node: Sum) -> Value:
         """Where one term is shifted, the other's bits below it stay out of the carry chain."""
@@ -135,6 +153,13 @@ class PolyphaseComponents(Block):
 
     def _at(self, node: Node, time: int) -> Value:
         """A node's value, `time` clocks after the phases."""
+        if isinstance(node, Past):
+            kept = SkewedWord(self._at(node.node, time + REGISTER), self._start + time + REGISTER)
+            if (node, time) not in self._pasts:
+                self._pasts[node, time] = previous(
+                    self.m, self._flags, kept, name=f"{self._names[node]}_{time}"
+                )
+            return self._pasts[node, time].value
         copies = self._copies[node]
         while (clock := node.time + len(copies)) <= time:
             copies.append(self._register(node, copies[-1], clock, f"{self._names[node]}_{len(copies)}"))
@@ -143,7 +168,8 @@ class PolyphaseComponents(Block):
     def _register(self, node: Node, value: Value, time: int, name: str) -> Value:
         """The register that holds `value` at `time`."""
         # Behind a commutator, an enable keeps the half-gathered transfers from toggling the whole bank.
-        enable = self._flags.valid[self._start + time - REGISTER] if self._flags.spacing > 1 else None
+        enabled = self._flags.spacing > 1 or (node, time) in self._kept
+        enable = self._flags.valid[self._start + time - REGISTER] if enabled else None
         return register(self.m, value, signed(node.span.width), enable=enable, name=name)
 
 

@@ -10,7 +10,14 @@ from amaranth import Cat, Const, Mux, Signal, Value, signed
 
 from despread.hdl.arithmetic import count_channels, delayed, register, select
 from despread.hdl.block import Block
-from despread.hdl.blocks.filters.stage import ResetTaps, SampleFlags, SampleWords, numbered
+from despread.hdl.blocks.filters.stage import (
+    SWEPT,
+    ResetTaps,
+    SampleFlags,
+    SampleWords,
+    SweepingTaps,
+    numbered,
+)
 from despread.hdl.blocks.skewed import SkewedWord
 from despread.hdl.taps import FirstTaps, Taps, ValidTaps
 from despread.models.dsp.bank import entry_clocks
@@ -23,13 +30,19 @@ class InputFlags(Block):
 
     latency = 0
 
-    def __init__(self, valid: Value, spacing: int, fpga: Fpga = ICE40) -> None:
+    def __init__(self, valid: Value, spacing: int, fpga: Fpga = ICE40, *, sweeps: bool = False) -> None:
         super().__init__()
         # A stale flag still moves data in this clock, which does no harm, as the next sample is a first one.
         flush = Signal(init=1)
         self.m.d.sync += flush.eq(0)
-        taps = (ResetTaps if fpga.free_registers else ValidTaps)(self.m, valid, 0, "valid", flush)
-        self.flags = SampleFlags(taps, taps, FirstTaps(self.m, taps), channels=1, spacing=spacing, fpga=fpga)
+        taps: ValidTaps
+        if sweeps:
+            taps = SweepingTaps(self.m, valid, flush)
+            first, sweep = FirstTaps(self.m, taps, taps.firsts), taps.sweep
+        else:
+            taps = (ResetTaps if fpga.free_registers else ValidTaps)(self.m, valid, 0, "valid", flush)
+            first, sweep = FirstTaps(self.m, taps), None
+        self.flags = SampleFlags(taps, taps, first, channels=1, spacing=spacing, fpga=fpga, sweep=sweep)
 
     def beside(self, fields: Sequence[Value]) -> SampleWords:
         """The input's `fields` with these flags, as the first stage takes them."""
@@ -110,13 +123,21 @@ class Downsampler(Block):
 
         count = Signal(signed((size * stride - 1).bit_length() + 1), reset_less=True)
         last = count[-1]
-        begin = last | flags.first[time]
         if reload is None:
             reload = Const(first_count(size * stride, stride), count.shape())
-        # The enable stands for a 1, as a constant's carry chain needs a cell to start it.
-        step = Const(-stride, len(count)) & Cat(advance, Const(-1, len(count)))
-        with m.If(advance):
-            m.d.sync += count.eq(select(begin, reload[: len(count)], count + step))
+        if flags.sweeps and time >= SWEPT:
+            # The sweep leaves it as at a block's end. With no enable, `last` has the same kind of flip-flop
+            # as the other flags, which lets the lowest bit of the adder that it bypasses fit one cell.
+            begin = last
+            step = Const(-stride, len(count)) & advance.replicate(len(count))
+            count_next = select(last, Cat(reload[: len(count) - 1], ~advance), count + step, len(count))
+            m.d.sync += count.eq(Cat(count_next[:-1], count_next[-1] | flags.late_flush))
+        else:
+            begin = last | flags.first[time]
+            # The enable stands for a 1, as a constant's carry chain needs a cell to start it.
+            step = Const(-stride, len(count)) & Cat(advance, Const(-1, len(count)))
+            with m.If(advance):
+                m.d.sync += count.eq(select(begin, reload[: len(count)], count + step))
 
         valid = flags.another_valid(m, flags.valid[counted] & last, counted, "valid")
         if flags.channels == 1:

@@ -15,9 +15,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
-from amaranth import Module, Mux, Value
+from amaranth import Module, Mux, Signal, Value
 
-from despread.hdl.arithmetic import register
+from despread.hdl.arithmetic import register, select
 from despread.hdl.block import Block
 from despread.hdl.blocks.skewed import SkewedWord
 from despread.hdl.taps import FirstTaps, Taps, ValidTaps
@@ -26,12 +26,41 @@ from despread.models.fpga import ICE40, Fpga
 
 T = TypeVar("T")
 
+# The first clock whose state `SweepingTaps` can empty: a sample may come in the clock after a reset.
+SWEPT = 2
+
 
 class ResetTaps(ValidTaps):
     """A valid flag that `flush` stops by its flip-flops' reset, which takes no look-up table."""
 
     def live(self, time: int) -> Value:
         return Mux(self.flush, 0, self[time]) if time else self[time]
+
+
+class SweepingTaps(ValidTaps):
+    """An input's valid flag, which also lets one flag empty the state of all the clocks from `SWEPT` on.
+
+    `firsts` mark the first sample at clocks 0 and 1, and are high from the reset until then. The second of
+    them is the `sweep`. While that lasts, every later copy is high though it has no sample. State that takes
+    zero under `sweep` is thus empty just in time, and needs no `first` of its own.
+    """
+
+    def __init__(self, m: Module, valid: Value, flush: Value) -> None:
+        self.sweep = Signal(reset_less=True)
+        super().__init__(m, valid, 0, "valid", flush | self.sweep)
+        self._after_reset = flush
+        waiting = flush | (self.sweep & ~self[1])
+        m.d.sync += self.sweep.eq(waiting)
+        self.firsts = (waiting, self.sweep)
+
+    def live(self, time: int) -> Value:
+        return (self[time] & ~self._after_reset) if time == 1 else super().live(time)
+
+    def _passed_on(self, time: int) -> Value:
+        """The live flag, or `waiting`. Each copy works that out in its own look-up table, which is faster."""
+        if time < SWEPT:
+            return (self[time] | self.flush) if time else self[time]
+        return self._after_reset | select(self.sweep, ~self[1], self[time])
 
 
 class HeldTaps(Taps):
@@ -65,6 +94,8 @@ class SampleFlags:
     # The rate that was set for each sample of a programmable filter.
     rate: Taps | None = None
     fpga: Fpga = ICE40
+    # That of the input's `SweepingTaps`, if it has them.
+    sweep: Value | None = None
 
     @property
     def clears(self) -> bool:
@@ -78,7 +109,17 @@ class SampleFlags:
 
     def another_valid(self, m: Module, value: Value, time: int, name: str) -> ValidTaps:
         """A flag that a reset stops as it does `valid`."""
-        return type(self.valid)(m, value, time, name, self.valid.flush)
+        return (ResetTaps if self.clears else ValidTaps)(m, value, time, name, self.valid.flush)
+
+    @property
+    def sweeps(self) -> bool:
+        """Whether `valid` itself enables the state that `late_flush` is to empty."""
+        return isinstance(self.valid, SweepingTaps)
+
+    @property
+    def late_flush(self) -> Value:
+        """One flip-flop that is high after a reset, before a sample is at clock `SWEPT`."""
+        return self.valid.flush if self.sweep is None else self.sweep
 
     @property
     def restarts(self) -> bool:

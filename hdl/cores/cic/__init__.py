@@ -25,7 +25,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from amaranth import Module
+from amaranth import Cat, Module
 
 from despread.hdl.blocks.filters.bank import Commutator, PolyphaseBank
 from despread.hdl.blocks.filters.flags import ChannelTags, InputFlags, RestartingFlags
@@ -80,7 +80,10 @@ class CicPipeline(Pipeline[Cic]):
     def elaborate(self, platform: Any) -> Module:
         m, spec = Module(), self.spec
         source = self._input_flags()
-        x = source.beside(fields_of(self.i))
+        samples = fields_of(self.i)
+        x = source.beside(
+            [Cat(bit, 0).as_signed() for bit in samples] if spec.layout.counts_ones else samples
+        )
         stages = [
             *_banks(spec.layout),
             *_integrators(spec.layout),
@@ -104,7 +107,7 @@ class CicPipeline(Pipeline[Cic]):
     def _input_flags(self) -> InputFlags:
         spec, spacing = self.spec, self.spec.interval
         if spec.channels == 1 and not spec.programmable:
-            return InputFlags(self.i.valid, spacing, spec.fabric)
+            return InputFlags(self.i.valid, spacing, spec.fabric, sweeps=spec.layout.sweeps)
         setting = self.rate if spec.programmable else None
         return RestartingFlags(
             self.i.valid, spacing, spec.fabric, spec.channels, setting=setting, rate=spec.rate
@@ -132,7 +135,9 @@ def _integrators(layout: Layout) -> Iterator[NamedStage]:
             yield f"feed{stage + 1}", partial(Feed, slicing=slicing, early=layout.centred and stage == 1)
         if stage < layout.shape.order - 1:
             time, early = layout.start + stage, layout.centred and stage == 0
-            yield f"integrator{stage + 1}", partial(Integrator, slicing=slicing, time=time, early=early)
+            positive = layout.counts_ones and stage == 0
+            integrator = partial(Integrator, slicing=slicing, time=time, early=early, positive=positive)
+            yield f"integrator{stage + 1}", integrator
     yield "integrate_and_dump", partial(IntegrateAndDump, layout=layout)
 
 

@@ -11,10 +11,11 @@ from despread.hdl.block import Block
 from despread.hdl.blocks.filters.bank import PolyphaseComponents
 from despread.hdl.blocks.filters.channels import Clear, ClearedDelay, previous
 from despread.hdl.blocks.filters.flags import Downsampler, first_count
-from despread.hdl.blocks.filters.stage import FilterStage, SampleFlags, SampleWords, numbered
+from despread.hdl.blocks.filters.stage import SWEPT, FilterStage, SampleFlags, SampleWords, numbered
 from despread.hdl.blocks.skewed import (
     SkewedAdder,
     SkewedWord,
+    SliceFlags,
     Slicing,
     deskewed,
     overridden,
@@ -29,7 +30,7 @@ from despread.models.dsp.latencies import REGISTER
 
 def pruned(layout: Layout, stage: int) -> Slicing:
     """The bits that a decimator's integrator keeps, counting from 0. The combs' come after the last."""
-    return Slicing(layout.lsbs[stage], layout.output.top, layout.cuts)
+    return Slicing(layout.lsbs[stage], layout.top, layout.cuts)
 
 
 class Integrator(FilterStage):
@@ -42,7 +43,8 @@ class Integrator(FilterStage):
     `before` is each sum without the present sample. Where a `Feed` follows, that is the output, unless the
     integrator is `early`: it then adds a clock sooner, and so has the whole sum by the same clock. Its
     input is in time for that only if `slicing` has no bit in the lowest slice.
-    The first sample starts a new sum, and so does the first of each of the `blocks`.
+    The first sample starts a new sum, and so does the first of each of the `blocks`. An x that is never
+    negative may say that it is `positive`.
     """
 
     def __init__(
@@ -53,6 +55,7 @@ class Integrator(FilterStage):
         *,
         blocks: Downsampler | None = None,
         early: bool = False,
+        positive: bool = False,
     ) -> None:
         super().__init__(samples)
         m, flags = self.m, samples.flags
@@ -68,8 +71,15 @@ class Integrator(FilterStage):
                 m.d.comb += before.value.eq(delay.before.value)
                 sums.append(delay.latest)
             else:
+                bypass: SliceFlags = blocks.begins if blocks else flags.first
+                swept = SWEPT if flags.sweeps and not blocks else None
+                if swept:
+                    bypass = {
+                        clock: flags.first[clock] if clock < swept else flags.late_flush
+                        for clock, _, _ in before.slices()
+                    }
                 adder = SkewedAdder(
-                    x, before, bypass=blocks.begins if blocks else flags.first, valid=flags.valid
+                    x, before, bypass=bypass, valid=flags.valid, swept=swept, positive=positive
                 )
                 m.submodules[f"adder{n}"] = adder
                 m.d.comb += before.value.eq(previous(m, flags, adder.sum, name=f"sum{n}").value)

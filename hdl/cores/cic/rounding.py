@@ -164,7 +164,9 @@ class SerialScaler(Block):
         above = Cat(content[sign + 2 :], bit ^ carry)
         limits = []
         if stage.too_low:
-            too_low = register(m, last & negative & ~above.all())
+            # A carry into the sign leaves zeros behind it, so a wrapped word need not wait for that.
+            below = (~bit & content[-stage.marks :].all()) if stage.wrapped else negative & ~above.all()
+            too_low = register(m, last & below)
             limits.append((too_low, 0))
         if stage.too_high:
             too_high = register(m, last & ~negative & above.any())

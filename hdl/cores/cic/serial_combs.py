@@ -56,6 +56,7 @@ class SerialCombs(FilterStage):
 
     The stage `behind` the combs decides how a word ends. `SerialRound` is done here, on the way back.
     For `HeldRound` the word stands still in the shift register. Any other takes it as its last digit arrives.
+    A filter that counts ones gets its sign here.
     """
 
     def __init__(self, samples: SampleWords, layout: Layout, behind: Stage | None) -> None:
@@ -71,8 +72,12 @@ class SerialCombs(FilterStage):
         digits = [content[: schedule.bits] for content in shifter.contents]
         for place, (sign, delay) in enumerate(layout.combs):
             busy = timer.busy[schedule.enters(place)]
-            first = timer.flags.first[schedule.done]
-            comb = SerialComb(digits, schedule, sign, delay, busy, first, samples.flags)
+            comb: SerialComb | PresetComb
+            if layout.counts_ones:
+                comb = PresetComb(digits, layout.word, layout.comb_history(place), busy, samples.flags)
+            else:
+                first = timer.flags.first[schedule.done]
+                comb = SerialComb(digits, schedule, sign, delay, busy, first, samples.flags)
             m.submodules[f"comb{place + 1}"] = comb
             digits = comb.digits
 
@@ -90,7 +95,21 @@ class SerialCombs(FilterStage):
                 words.append(SkewedWord(rounding.value, schedule.done + rounding.latency))
         else:
             words = [shifter.collect(part, digit) for part, digit in enumerate(digits)]
+        if layout.counts_ones:
+            last = timer.flags.valid[schedule.done]
+            words = [self._signed(word, last, f"positive{n}") for n, word in numbered(words)]
         self.emit(SampleWords(timer.flags, words))
+
+    def _signed(self, count: SkewedWord, last: Value, name: str) -> SkewedWord:
+        """The output for a `count` of ones, which is whole at `last`. Until then, each bit passes its top.
+
+        The count is too high by half its range. It is zero at both ends of that, where the output has the
+        sign of the one before.
+        """
+        top = count.value[-1]
+        positive = Signal(reset_less=True, name=name)
+        self.m.d.sync += positive.eq(select(last, positive | top, positive & ~top))
+        return replace(count, value=Cat(count.value[:-1], ~top, ~(positive | top)).as_signed())
 
 
 class DigitTimer(Block):
@@ -103,22 +122,26 @@ class DigitTimer(Block):
 
     def __init__(self, flags: SampleFlags, schedule: DigitSchedule) -> None:
         super().__init__()
-        m, flush = self.m, flags.valid.flush
+        m, flush = self.m, flags.late_flush
         self._schedule = schedule
         self.latency = schedule.done - schedule.load
         start = flags.valid[schedule.load]
         self.loading = Taps(m, start, schedule.load, "loading")
 
-        # The count waits at its first value while idle, and its top bit marks the last digit.
         running = Signal(reset_less=True)
-        count = Signal((schedule.digits - 2).bit_length() + 1, reset_less=True, name="digit_count")
+        self.busy = flags.another_valid(m, running, schedule.enters(0), "busy")
+
+        # The count waits at its first value until a later comb begins, which leaves it less to count.
+        # Its top bit marks the last digit of the first comb.
+        lag = min(schedule.combs - 1, schedule.digits - 2)
+        steps, self._counts_from = schedule.digits - 1 - lag, schedule.enters(lag)
+        count = Signal((steps - 1).bit_length() + 1, reset_less=True, name="digit_count")
         self._count = count
-        self._idle = (1 << (len(count) - 1)) - (schedule.digits - 1)
+        self._idle = (1 << (len(count) - 1)) - steps
         # With bit 0 as its operand, the carry chain needs no cell to start it.
         count_next = Cat(~count[0], count[1:] + count[0])
         m.d.sync += running.eq((start | (running & ~count[-1])) & ~flush)
-        m.d.sync += count.eq(select(~running, Const(self._idle, len(count)), count_next))
-        self.busy = flags.another_valid(m, running, schedule.enters(0), "busy")
+        m.d.sync += count.eq(select(self.busy[self._counts_from], count_next, Const(self._idle, len(count))))
 
         last_comb = schedule.enters(schedule.combs - 1)
         self.returning = Taps(m, self.busy[last_comb], last_comb, "returning")
@@ -151,7 +174,7 @@ class DigitTimer(Block):
 
     def _reaches(self, clock: int) -> Value:
         """A flag that is first high at this clock. As the count only rises, its ones are enough to test."""
-        count = self._idle + clock - self._schedule.enters(0)
+        count = self._idle + clock - self._counts_from
         return Cat(bit for place, bit in enumerate(self._count) if (count >> place) & 1).all()
 
 
@@ -205,7 +228,8 @@ class DigitShifter(Block):
     def take(self, part: int, shifted: Sequence[Value]) -> None:
         """The register takes the bits `shifted`, but for those that a new word is loaded into."""
         bits = list(shifted)
-        for clock, weight, place in self._loads:
+        # Two slices share a place. The earlier one's flag may come from a gate, so it gets the last choice.
+        for clock, weight, place in reversed(self._loads):
             bit = self._words[part].bits(weight, weight + 1)
             bits[place] = select(self._timer.loading[clock], bit, bits[place])
         with self.m.If(self._shifting):
@@ -261,3 +285,25 @@ class SerialComb(Block):
                 carry_out = (x & past) | (carry & (x | past))
             m.d.sync += carry.eq(select(busy, carry_out, Const(subtracts, 1)))
             self.digits.append(register(m, select(first, x, total), name=f"digit{n}"))
+
+
+class PresetComb(Block):
+    """A bit-serial 1 - z⁻¹ whose delay of `width` bits starts with a `history`. It gives zeros while idle."""
+
+    latency = SerialComb.latency
+
+    def __init__(
+        self, bits: Sequence[Value], width: int, history: int, busy: Value, flags: SampleFlags
+    ) -> None:
+        super().__init__()
+        m = self.m
+        self.digits: list[Value] = []
+        for n, x in numbered(bits):
+            # The delay's look-up tables have nothing else to do, so they hold its enable and its reset.
+            line = Signal(width, reset_less=True, name=f"x{n}_delay")
+            shifted = select(busy, Cat(line[1:], x), line)
+            m.d.sync += line.eq(select(flags.late_flush, Const(history, width), shifted))
+            past = line[0]
+            borrow = Signal(reset_less=True, name=f"borrow{n}")
+            m.d.sync += borrow.eq(busy & ((past & borrow) | (~x & (past | borrow))))
+            self.digits.append(register(m, busy & (x ^ past ^ borrow), name=f"digit{n}"))

@@ -44,8 +44,8 @@ def figures(cic: CicParameters) -> dict[str, Any]:
         "estimated_cells": cic.estimated_cells,
     }
     if layout.integrates:
-        sheet["integrator_widths"] = [layout.output.top - lsb for lsb in layout.lsbs[:-1]]
-        sheet["comb_width"] = layout.output.width
+        sheet["integrator_widths"] = [layout.top - lsb for lsb in layout.lsbs[:-1]]
+        sheet["comb_width"] = layout.word
     if cic.taps:
         sheet["fir_coefficients"] = list(cic.taps)
     if cic.dc_block:

@@ -11,7 +11,7 @@ from __future__ import annotations
 from bisect import bisect_right
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from math import hypot, lcm, log2
+from math import comb, hypot, lcm, log2
 from typing import Literal
 
 from despread.models.cores.cic.pruning import Pruning
@@ -38,6 +38,8 @@ from despread.models.fpga import ICE40, Fpga
 RATE_CLOCKS = COMPARISON + REGISTER
 # The most clocks that rounding adds behind serial combs.
 _ROUNDING_CLOCKS = 4
+# The most bits by which one adder's slice may be longer than the others'. The placer favours it.
+_LONE_BITS = 2
 # A word's way round the loop of shared combs: a multiplexer, and the subtractor.
 COMB_TURN = 2 * REGISTER
 
@@ -66,6 +68,8 @@ class Layout:
     free_running: bool = False
     # Whether the first integrator adds a clock early, for a `look_ahead` whose ramp lies about zero.
     centred: bool = False
+    # Whether the words lack the output's top bit, which bit-serial combs then restore.
+    wrapped: bool = False
 
     @property
     def steps(self) -> int:
@@ -91,7 +95,20 @@ class Layout:
 
     @cached_property
     def banks(self) -> tuple[Bank, ...]:
+        if self.counts_ones:  # a sample is 0 or 2, in place of -1 or 1
+            spans = [Span(0, 2, 1)] * len(self.mixer)
+            return (Bank.of(polyphase([1], 1, self.mixer), spans, bits=False, feeds=True),)
         return _banks(self.front, self.width, self.lanes, self.mixer, self.recursive, self.centred, self.fpga)
+
+    @property
+    def sweeps(self) -> bool:
+        """Whether one flag empties the integrators after a reset, in place of a `first` for each clock."""
+        return self._single and self.shape.order > 1 and bool(self.cuts)
+
+    @property
+    def _single(self) -> bool:
+        """One sample in a step, of one channel at one rate, on a chip whose flip-flops cost cells."""
+        return self.step == 1 and self.channels == 1 and not (self.programmable or self.fpga.free_registers)
 
     @property
     def can_centre(self) -> bool:
@@ -113,6 +130,43 @@ class Layout:
         low, high = self.bounds
         lsb = self.lsbs[-1] if self.integrates else 0
         return Span(low - self.pruning.peak, high + self.pruning.peak, lsb)
+
+    @property
+    def top(self) -> int:
+        """The weight of the first bit above the integrators and the combs."""
+        return self.output.top - self.wrapped
+
+    @property
+    def word(self) -> int:
+        """The bits of the combs."""
+        return self.top - self.output.lsb
+
+    @property
+    def counts_ones(self) -> bool:
+        """Whether 1-bit samples enter as 0 or 2. Every output is then too high by the gain."""
+        return self.wrapped and self.width == 1
+
+    @property
+    def can_count_ones(self) -> bool:
+        """The gain must be one bit's weight. And the output before a full-scale one must have its sign.
+
+        That one shares all its samples with it, but for the oldest R.
+        """
+        shape, plain = self.shape, self._single and self.width == 1 and self.shape.delay == 1
+        oldest = comb(shape.rate + shape.order - 1, shape.order)
+        return plain and shape.gain.bit_count() == 1 and 2 * oldest < shape.gain and self._always_even
+
+    def comb_history(self, place: int) -> int:
+        """What a comb has in its delay after a reset, if the filter `counts_ones`. Its last bit is the unit.
+
+        The samples before the first count as zero, and so would have entered as 1. The last integrator's sum
+        of n such samples is a polynomial in n, and this is a difference of that, continued below n = 0.
+        """
+        order, rate = self.shape.order, self.shape.rate
+        sums = [(-1) ** order * comb(ago * rate, order) for ago in range(place + 2)]
+        return (
+            sum((-1) ** ago * comb(place + 1, ago) * each for ago, each in enumerate(sums)) >> self.output.lsb
+        )
 
     @cached_property
     def lsbs(self) -> tuple[int, ...]:
@@ -146,7 +200,7 @@ class Layout:
         """Slices much faster than the banks' own carry chains would cost cells and gain nothing."""
         # One more slice is cheap only where the low ones can wait for it without a register.
         fpga = self.fpga
-        waits = self.channels == 1 and self._period > self.output.top // fpga.tile_slice
+        waits = self.channels == 1 and self._period > self.top // fpga.tile_slice
         least = fpga.tile_slice if waits else fpga.fast_slice
         least = max(least, fpga.ram_width) if in_ram(self.channels, fpga.ram_width) else least
         return self.slice or max(least, *(bank.network.longest_carry - fpga.cut_bits for bank in self.banks))
@@ -155,9 +209,12 @@ class Layout:
     def cuts(self) -> tuple[int, ...]:
         # With no handshake and no bank of adders, the slices alone set the clock, so each should fit a tile.
         # That may leave a short one, which only combs of a bit or two in each clock can wait for.
-        alone = self.free_running and self.step == 1 and self._period > self.output.top
+        alone = self.free_running and self.step == 1 and self._period > self.top
         in_tiles = alone and self.slice_bits == self.fpga.tile_slice and not self.slice
-        return cuts_of(min(self.lsbs), self.output.top, self.slice_bits, in_tiles=in_tiles)
+        # Pruning leaves the lowest bits to the first integrator. A longer slice there may spare all a cut.
+        lowest = min(self.lsbs)
+        lsbs = (lowest, max(lowest, min(self.pruning.drops[1], _LONE_BITS * in_tiles)))
+        return min((cuts_of(lsb, self.top, self.slice_bits, in_tiles=in_tiles) for lsb in lsbs), key=len)
 
     @property
     def chain_cuts(self) -> tuple[int, ...]:
@@ -180,16 +237,24 @@ class Layout:
         return REGISTER + REGISTER * self.fpga.free_registers
 
     @property
+    def _counter_ready(self) -> int:
+        """The block counter needs its rate, and a commutator's flags."""
+        return max(RATE_CLOCKS * self.programmable, self.banked - REGISTER)
+
+    @property
     def start(self) -> int:
-        """The clock of the first integrator. The block counter needs its rate, and a commutator's flags."""
-        ready = max(RATE_CLOCKS * self.programmable, self.banked - REGISTER)
-        return max(self.banked, ready + self._counter_lead - (self.shape.order - 1))
+        """The clock of the first integrator."""
+        return max(self.banked, self._counter_ready + self._counter_lead - (self.shape.order - 1))
 
     @property
     def counted(self) -> int:
         """The clock of the block counter: the dump's, or earlier where its flags have much to drive."""
         early = self.digit != 1 or self.channels > 1 or self.fpga.free_registers
-        return self.start + self.shape.order - 1 + self.slice_of(self.lsbs[-2]) - self._counter_lead * early
+        dump = self.start + self.shape.order - 1 + self.slice_of(self.lsbs[-2])
+        # Back-pressure joins the enable of parallel combs a clock ahead, which leaves no room for more gates.
+        stalls = not (self.free_running or self.digit or self.fpga.free_registers)
+        stalls = stalls and self.step > 1 and bool(self.cuts)
+        return max(self._counter_ready, dump - self._counter_lead * early - REGISTER * stalls)
 
     @property
     def combs(self) -> tuple[tuple[int, int], ...]:
@@ -218,7 +283,7 @@ class Layout:
 
     @property
     def queue_in_ram(self) -> bool:
-        return in_ram(self.channels, self.output.width)
+        return in_ram(self.channels, self.word)
 
     @property
     def queue_latency(self) -> int:
@@ -256,7 +321,7 @@ class Layout:
         clocks = self._period - len(self.combs) - 1
         if not (self.wanted_combs == "serial" and self.integrates and self.combs and clocks >= 2):
             return None
-        digit = -(-self.output.width // clocks)
+        digit = -(-self.word // clocks)
         # Back-pressure is cheaper if each output has left before the next is due. That is worth one more bit.
         hurried = self._serial_latency(digit + 1) + _ROUNDING_CLOCKS
         if (
@@ -271,11 +336,11 @@ class Layout:
         # Each slice must be in the shift register before the digits below it have left.
         cuts = self.cuts[self.slice_of(self.output.lsb) :]
         in_time = all(cut - self.output.lsb >= later * digit for later, cut in enumerate(cuts, 1))
-        return digit <= self.slice_bits and digit < self.output.width and in_time
+        return digit <= self.slice_bits and digit < self.word and in_time
 
     def _serial_latency(self, digit: int) -> int:
         load = self.start + self.shape.order + self.slice_of(self.output.lsb)
-        return load + len(self.combs) + -(-self.output.width // digit)
+        return load + len(self.combs) + -(-self.word // digit)
 
     @property
     def hold(self) -> int:
@@ -303,7 +368,7 @@ class Layout:
 
     @property
     def digits(self) -> int:
-        return -(-self.output.width // (self.digit or self.output.width))
+        return -(-self.word // (self.digit or self.word))
 
     def slice_of(self, bit: int) -> int:
         return bisect_right(self.cuts, bit)
@@ -334,9 +399,9 @@ class Layout:
 
         def adder(lsb: int) -> int:  # at a cut, the carry leaves one chain and enters another
             cuts = len(self.cuts) - self.slice_of(lsb)
-            return fpga.adder_cells(self.output.top - lsb + 2 * cuts) + cuts * fpga.chain_cells
+            return fpga.adder_cells(self.top - lsb + 2 * cuts) + cuts * fpga.chain_cells
 
-        word, top = self.output.width, self.output.top
+        word, top = self.word, self.top
         path = sum(adder(lsb) + kept_luts(channels, top - lsb, fpga) for lsb in self.lsbs[:-1])
         if self.recursive:
             path += sum(adder(lsb) for lsb in self.lsbs[1 : len(self.banks[0].rows[0])])
@@ -367,15 +432,15 @@ class Layout:
             return cells
 
         def adder(lsb: int) -> int:  # each cut has a carry flip-flop and a cell that feeds it back in
-            return self.output.top - lsb + 2 * (len(self.cuts) - self.slice_of(lsb))
+            return self.top - lsb + 2 * (len(self.cuts) - self.slice_of(lsb))
 
-        word, top = self.digits * (self.digit or self.output.width), self.output.top
+        word, top = self.digits * (self.digit or self.word), self.top
         path = sum(adder(lsb) + lsb - top + kept_cells(self.channels, top - lsb) for lsb in self.lsbs[:-1])
         if self.recursive:
             path += sum(adder(lsb) for lsb in self.lsbs[1 : len(self.banks[0].rows[0])])
         path += kept_cells(self.channels, word) * sum(delay for _, delay in self.combs)
         if self.paced:
-            path += kept_cells(self.channels, self.output.width) - self.output.width
+            path += kept_cells(self.channels, self.word) - self.word
             cells += self._queue_control
         if self.digit:
             path += word + len(self.combs) * (self.digit + 1 + (self.digit > 1))
@@ -467,9 +532,17 @@ def _banks(
         matrices = polyphase(stage.taps().tolist(), lanes * gather, mixer, down=stage.rate)
         if recursive:
             matrices = [look_ahead(rows, centred=centred) for rows in matrices]
-        banks.append(
-            Bank.of(matrices, spans * gather, bits=width == 1, gather=gather, feeds=recursive, fpga=fpga)
+        merge = width > 1 and not recursive and not fpga.free_registers
+        bank = Bank.of(
+            matrices,
+            spans * gather,
+            bits=width == 1,
+            gather=gather,
+            feeds=recursive,
+            may_merge=merge,
+            fpga=fpga,
         )
+        banks.append(bank)
         spans, lanes = banks[-1].outputs, lanes * gather // stage.rate
         mixer = REAL if len(mixer) == 1 else COMPLEX
     return tuple(banks)

@@ -12,7 +12,7 @@ from math import lcm
 from typing import Literal
 
 from despread.models.cores.cic.layout import CombForm, Layout, output_bounds
-from despread.models.cores.cic.rounding import behind_combs, on_chip
+from despread.models.cores.cic.rounding import SerialRound, behind_combs, on_chip
 from despread.models.cores.cic.serial_fir import SerialFir
 from despread.models.cores.cic.tail import (
     GAIN_BITS,
@@ -228,7 +228,23 @@ class CicParameters(Scaled):
         """The cheapest datapath that the options allow."""
         layouts = list(self._layouts())
         as_asked = [layout for layout in layouts if layout.comb_form == self.combs]
-        return min(as_asked or layouts, key=self._price)
+        best = min(as_asked or layouts, key=self._price)
+        wrapped = replace(best, wrapped=True)
+        return wrapped if best.digit and self._can_restore(wrapped) and wrapped.digit == 1 else best
+
+    def _can_restore(self, wrapped: Layout) -> bool:
+        """Whether the output's top bit can be told from the others, which then need not carry it along."""
+        if self.out_width is None:
+            return wrapped.can_count_ones
+        scaling, span = self.scaling(self.full_width), wrapped.output
+        only_rounds = self.fir == "none" and not (self.normalize or self.dc_block)
+        if (
+            not (self.prune and self.width > 1 and only_rounds)
+            or scaling.shift + scaling.width != wrapped.top
+        ):
+            return False
+        stage = behind_combs(Round(span, replace(scaling, full_width=span.top)), wrapped)
+        return isinstance(stage, SerialRound) and stage.marks > 0
 
     def _price(self, layout: Layout) -> float:
         """Its cells, less what evenly spaced channels are worth to the stages behind them."""

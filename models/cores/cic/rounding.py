@@ -89,7 +89,21 @@ class ResetRound(RangedRound):
 
 @dataclass(frozen=True)
 class SerialRound(RangedRound):
-    """Rounding of the bits as they leave bit-serial combs, and saturation in their shift register."""
+    """Rounding of the bits as they leave bit-serial combs, and saturation in their shift register.
+
+    A `wrapped` word lacks its top bit, so a value that is too low looks like a very high one.
+    """
+
+    wrapped: bool = False
+
+    @property
+    def marks(self) -> int:
+        """The ones behind a positive sign that mark such a value, or 0 if a true value could have them."""
+        limit = 1 << self.scaling.width - 1
+        unused = max(0, limit - 1 - self._rounded(self.span.high))
+        loose = unused.bit_length() - 1
+        fits = unused and -limit - self._rounded(self.span.low) <= 1 << loose
+        return self.scaling.width - 1 - loose if fits else 0
 
     @property
     def dropped(self) -> int:
@@ -99,7 +113,7 @@ class SerialRound(RangedRound):
     @property
     def kept(self) -> int:
         """The places that it needs in the shift register: the other bits, and one to saturate them."""
-        return self.span.width - self.dropped + self.latency - 1
+        return self.span.width - self.wrapped - self.dropped + self.latency - 1
 
     @property
     def latency(self) -> int:
@@ -121,7 +135,7 @@ def behind_combs(stage: Round, layout: Layout) -> Round:
     scaling = stage.scaling
     if not scaling.rounds:
         return stage
-    serial, others = SerialRound(stage.span, scaling), stage.span.top - scaling.shift
+    serial, others = SerialRound(stage.span, scaling, layout.wrapped), layout.top - scaling.shift
     # The combs' timer must still run when the last comb gives the highest bit to drop.
     timed = serial.dropped > 0 and others >= len(layout.combs)
     if layout.digit == 1 and timed and 2 <= stage.output.top <= others and layout.hold >= serial.latency:

@@ -11,6 +11,7 @@ from despread.boards.flow.report import area
 from despread.boards.flow.verilog import verilog
 from despread.hdl.pipeline import pipeline
 from despread.models.cores.cic import Cic
+from despread.models.cores.cic.engine import Decimator
 from despread.models.cores.cic.rounding import HeldRound, ResetRound, SerialRound
 from despread.models.cores.cic.serial_fir import SerialFir
 from despread.models.cores.cic_interpolator import CicInterpolator
@@ -263,7 +264,11 @@ def test_combs_in_place_equal_the_model(seed):
             {"order": 3, "rate": 16, "width": 1, "lanes": 8, "architecture": "recursive", "slice": 4},
             "centred",
         ),
-        ({"order": 4, "rate": 8, "width": 5, "lanes": 2, "factor": 2, "slice": 3}, "chain_cuts"),
+        (
+            {"order": 3, "rate": 32, "width": 1, "lanes": 8, "architecture": "polyphase", "slice": 3},
+            "chain_cuts",
+        ),
+        ({"order": 4, "rate": 3, "width": 5, "slice": 2, "architecture": "recursive"}, "sweeps"),
         ({"order": 4, "rate": 8, "width": 3, "slice": 5, "combs": "parallel"}, "combs_in_place"),
     ],
 )
@@ -273,6 +278,62 @@ def test_each_saving_equals_the_definition(options, shows):
     samples = full_scale(np.random.default_rng(0), cic.width, cic.order * cic.rate)
     outputs = simulate(cic, samples, "amaranth", traffic=Traffic(gaps=0.2, stalls=0.2)).outputs
     assert outputs.ravel().tolist() == decimated(samples, cic.order, cic.rate).ravel().tolist()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"order": 4, "rate": 8, "lanes": 4},
+        {"order": 3, "rate": 6, "factor": 3, "channels": 2},
+        pytest.param({"order": 6, "rate": 2, "lanes": 4, "delay": 2}, marks=pytest.mark.full),
+    ],
+    ids=str,
+)
+def test_a_bank_with_its_delays_among_its_sums_equals_the_definition(options):
+    cic = Cic(width=3, architecture="polyphase", **options)
+    assert not any(bank.chained for bank in cic.layout.banks)
+    series = full_scale(np.random.default_rng(0), cic.width, cic.order * cic.delay * cic.rate, cic.channels)
+    outputs = simulate(cic, series.ravel(), "amaranth", traffic=Traffic(gaps=0.2, stalls=0.2)).outputs
+    assert outputs.ravel().tolist() == decimated(series, cic.order, cic.rate, cic.delay).ravel().tolist()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"order": 3, "rate": 32},
+        {"order": 3, "rate": 4, "input_spacing": 5, "complex": True, "slice": 2},
+        pytest.param({"order": 5, "rate": 8, "input_spacing": 4}, marks=pytest.mark.full),
+    ],
+    ids=str,
+)
+def test_a_filter_that_counts_ones_tells_the_two_full_scales_apart(options):
+    cic = Cic(width=1, combs="serial", **options)
+    assert cic.layout.counts_ones
+    # The shortest runs that reach full scale, each straight behind the opposite one.
+    reach = cic.order * (cic.rate - 1) + 1
+    signs = np.repeat([1, -1], [cic.order * cic.rate - reach, reach])
+    series = np.concatenate([-signs, signs, signs, -signs, -signs])[:, None] * [1, -1][: 1 + cic.complex]
+    outputs = simulate(cic, series, "amaranth", traffic=Traffic(gaps=0.1, stalls=0.2)).outputs
+    assert outputs.ravel().tolist() == decimated(series, cic.order, cic.rate).ravel().tolist()
+    assert (outputs.min(), outputs.max()) == (-cic.shape.gain, cic.shape.gain)
+
+
+def test_a_pruned_word_with_no_guard_bit_saturates_when_it_wraps():
+    cic = Cic(order=4, rate=32, width=8, out_width=12, prune=True)
+    assert cic.layout.wrapped
+
+    def draw(seed):  # pruning's errors at full scale depend on what came before
+        return np.concatenate(
+            [np.random.default_rng(seed).integers(-128, 128, 32), [-128] * 256, [127] * 192]
+        )
+
+    def wraps(samples):
+        return Decimator(cic.layout, cic.rate).feed(samples[:, None]).min() / 2**16 < -2048.5
+
+    samples = next(filter(wraps, map(draw, range(200))))
+    outputs = simulate(cic, samples, "amaranth").outputs
+    assert np.array_equal(outputs, cic.model(samples))
+    assert outputs.min() == -2048 and outputs.max() > 2024
 
 
 @pytest.mark.parametrize("seed", seeds(3, 16))
@@ -390,6 +451,8 @@ def test_a_new_rate_restarts_a_serial_fir_filter():
     [
         {},
         {"fir": "compensator", "fir_taps": 3, "fir_bits": 4, "fir_form": "serial"},
+        {"width": 1, "rate": 4, "out_width": None, "input_spacing": 5},
+        {"rate": 4, "combs": "parallel"},
         {"fpga": "ecp5", "combs": "shared", "slice": None, "rate": 6},
         {"fpga": "ecp5", "combs": "shared", "slice": None, "rate": 4, "channels": 2},
     ],
@@ -397,7 +460,7 @@ def test_a_new_rate_restarts_a_serial_fir_filter():
 )
 def test_a_reset_in_any_clock_leaves_no_trace(options):
     cic = Cic(**{"order": 3, "rate": 12, "width": 3, "out_width": 5, "slice": 4, "combs": "serial"} | options)
-    samples = np.random.default_rng(0).integers(-4, 4, 24)
+    samples = cic.input.random(np.random.default_rng(0), 24)
     with Bench(cic, "amaranth") as bench:
         for after in range(cic.latency + cic.spread + 2):
             bench.feed(samples)

@@ -184,7 +184,7 @@ class TestPruning:
         cic, samples = Cic(order=4, rate=32, width=8, out_width=12, prune=True), noise(8, 640_000)
         error = cic.model(samples) - Cic(order=4, rate=32, width=8).model(samples) / 2**16
         assert error.std() == pytest.approx(cic.info()["error_rms_lsb"], rel=0.03)
-        assert (cic.info()["integrator_widths"], cic.info()["comb_width"]) == ([29, 27, 22, 19], 16)
+        assert (cic.info()["integrator_widths"], cic.info()["comb_width"]) == ([28, 26, 21, 18], 15)
 
 
 class TestRateAtRunTime:
