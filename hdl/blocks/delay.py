@@ -129,7 +129,7 @@ class RingAddresses(Block):
     """The `read` and `write` addresses of a ring of `period` words, which is `filled` after as many samples.
 
     Each sample writes the address that the one before it read. So the write address is the read address one
-    shift ago, and the two are overlapping slices of one register.
+    shift ago, and the two are overlapping slices of one register. `last` is high for a round's last sample.
     """
 
     latency = 0
@@ -155,6 +155,26 @@ class RingAddresses(Block):
             last = jumping
         enable.load(m, state, Cat(feedback, self.read), empty=(states[-1] << 1) | (states[0] & 1))
         enable.load(m, self.filled, self.filled | last)
+        self.last = last
+
+
+class DoubledAddresses(Block):
+    """The same for twice the odd period of the ring `half`, which moves with it.
+
+    A bit that alternates is all that it adds: that bit and `half` only repeat together after both rounds.
+    """
+
+    latency = 0
+
+    def __init__(self, half: RingAddresses, enable: ClockEnable) -> None:
+        super().__init__()
+        m = self.m
+        odd = Signal(reset_less=True)
+        self.read = Cat(half.read, odd)
+        self.write = Cat(half.write, ~odd)
+        self.filled = Signal(reset_less=True)
+        enable.load(m, odd, ~odd)
+        enable.load(m, self.filled, self.filled | (half.filled & half.last))
 
 
 class AddressCycle(NamedTuple):

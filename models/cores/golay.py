@@ -26,7 +26,7 @@ from despread.models.streams import Ints
 
 @dataclass(frozen=True, kw_only=True)
 class Golay(Correlator):
-    """Correlates with both sequences of a Golay pair, with 2·log2(N) adders.
+    """Correlates with both sequences of a Golay pair, with about 2·log2(N) adders.
 
     `a[n] = Σ_j d[n-N+1+j]·a[j]`, and the same with b (Pérez et al., "Very efficient correlator for loosely
     synchronised codes", fig. 2).

@@ -138,7 +138,7 @@ def box_named(name: str) -> type[NetworkBox]:
 class RegisterDelay(Block):
     """Words of delay lines in flip-flops, and the copies that carry a word on to a later level.
 
-    A line moves with the register at its head, so it delays by samples and takes no clock of the pipeline.
+    A line moves as a sample enters its level, so it delays by samples and takes no clock of the pipeline.
     """
 
     latency = 0

@@ -27,14 +27,16 @@ A factor of -1 exchanges an adder and a subtractor, and Π chooses which EGC a w
 
 A level is a clock of the pipeline, and holds one adder of each path. The first sums are at `FIRST_LEVEL`,
 so a Golay correlator has its n-th stage at level `FIRST_LEVEL + n - 1`. The built graph departs from the
-figures in four ways:
+figures in five ways:
 
 - A sum that several boxes need is made in the first of them, and one that no output needs is left out.
-- A delay line moves with the level that feeds it, but lies in the box that reads it.
+- A delay line moves with the level that feeds it, or with the next, but lies in the box that reads it.
 - Lines that move together may share a RAM, which then lies outside the boxes that share it.
 - One of a stage's two sums may be made from the other, a level later, as `a + b = 2a - (a - b)`. That stage
   then has two subtractors or two adders. The next stage keeps its level, and the clock is the first sample
   of its delay, so a delay of 1 has no register: see `models/cores/network/lifting.py`.
+- Two stages in a row may be five sums: one in the first stage, and four on two levels in the second. See
+  `models/cores/network/pairing.py`.
 """
 
 from __future__ import annotations

@@ -43,7 +43,7 @@ def lay_out(registers: NetworkRegisters) -> BoxContents:
     for number, ram in enumerate(schedule.rams):
         diagram.at(_around({lines[each.node] for each in ram.passes})).rams[f"ram{number}"] = ram
         behind_rams |= {
-            Slot(each.node, each.start + ram.span, schedule.levels[each.node]) for each in ram.passes
+            Slot(each.node, each.start + ram.span, schedule.heads[each.node].level) for each in ram.passes
         }
     for slot in registers:
         if slot != registers.head(slot.node) and slot not in behind_rams:

@@ -6,11 +6,9 @@ from amaranth import Cat, Value
 
 from despread.hdl.block import Block
 from despread.hdl.blocks import memory
-from despread.hdl.blocks.delay import RingAddresses
 from despread.hdl.cores.network.registers import NetworkRegisters, StoredWord
 from despread.models.cores.network.packing import Ram
 from despread.models.cores.network.schedule import Slot
-from despread.models.dsp.latencies import RAM_READ
 
 
 class RamDelay(Block):
@@ -19,14 +17,14 @@ class RamDelay(Block):
     A RAM keeps its words over a reset, so they are masked until it has refilled.
     """
 
-    latency = 0  # it moves with the level that feeds it
+    latency = 0  # it moves with the level of its lines
 
     def __init__(self, ram: Ram, registers: NetworkRegisters) -> None:
         super().__init__()
         m = self.m
-        level = registers.schedule.levels[ram.passes[0].node]
+        level = registers.head(ram.passes[0].node).level
         enable = registers.enables[level]
-        m.submodules.addresses = addresses = RingAddresses(ram.span - RAM_READ, enable)
+        m.submodules.addresses = addresses = registers.addresses[ram]
         shape = ram.width, 1 << len(addresses.read)
         if ram.blocks:
             words = memory.block_ram(m, *shape, name="ram")

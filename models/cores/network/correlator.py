@@ -15,6 +15,7 @@ from despread.models.codes.correlation import aperiodic, processing_gain_db
 from despread.models.cores.network.filter import NetworkFilter
 from despread.models.cores.network.graph import Gain, Network, boxcar
 from despread.models.cores.network.lifting import lifted
+from despread.models.cores.network.pairing import paired
 from despread.models.cores.network.polarity import Polarity
 from despread.models.cores.network.readout import RangingOptions
 from despread.models.cores.network.schedule import NetworkSchedule
@@ -181,7 +182,7 @@ class Correlator(Composite, RangingOptions):
             )
             settled, schedule = min(schedules, key=lambda design: _cost(design[1]))
             if self.sharing:
-                schedule = min(schedule, replace(schedule, network=lifted(schedule)), key=_cost)
+                schedule = _rearranged(schedule)
             # Dearer RAMs only add cells, so they cannot save a design that is too large already.
             if schedule.block_rams <= _CHEAP_RAMS or schedule.cells > MAX_CELLS:
                 break
@@ -342,6 +343,14 @@ class Correlator(Composite, RangingOptions):
     def _curves(self) -> dict[str, Ints]:
         """The correlations that characterise the codes."""
         return {name: aperiodic(code, code) for name, code in self.codes.items()}
+
+
+def _rearranged(schedule: NetworkSchedule) -> NetworkSchedule:
+    """The cheapest way to build the butterflies. Pairing adds adders, so it is only for dear subtractions."""
+    choices = [schedule]
+    if not schedule.fpga.free_subtraction and (network := paired(schedule)) != schedule.network:
+        choices.append(replace(schedule, network=network))
+    return min(*choices, *(replace(each, network=lifted(each)) for each in choices), key=_cost)
 
 
 def _cost(schedule: NetworkSchedule) -> int:

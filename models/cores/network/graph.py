@@ -38,6 +38,7 @@ class SumNode(NamedTuple):
     """`left + right`, where only `right` may have a negative gain.
 
     In a `transposed` sum, as in a transposed filter, an operand's delay register is also its pipeline cut.
+    A `deferred` sum's delay line moves a clock later, as an input's does, so its own register has no enable.
     `box` names its box in the block diagram, outermost first, such as `("golay0", "stage3")`.
     """
 
@@ -45,13 +46,14 @@ class SumNode(NamedTuple):
     right: Term
     box: tuple[str, ...]
     transposed: bool = False
+    deferred: bool = False
 
     @property
     def terms(self) -> tuple[Term, Term]:
         return self.left, self.right
 
     def mapped(self, change: Callable[[Term], Term]) -> SumNode:
-        return SumNode(change(self.left), change(self.right), self.box, self.transposed)
+        return SumNode(change(self.left), change(self.right), *self[2:])
 
 
 class Gain(NamedTuple):

@@ -22,7 +22,7 @@ def lifted(schedule: NetworkSchedule) -> Network:
     in_ram = {each.node for ram in schedule.rams for each in ram.passes}
     nodes = list(network.nodes)
     after: dict[int, int] = {}  # each late sum, and the early one that it is made from
-    for late, early, same, opposite in _butterflies(network):
+    for late, early, same, opposite in butterflies(network):
         if late in undelayed or late in after or early in after or late in after.values():
             continue
         free = schedule.taps[same.node].get(same.delay, 0) >= schedule.levels[early]
@@ -43,7 +43,7 @@ def lifted(schedule: NetworkSchedule) -> Network:
     return Network(tuple(nodes), network.gains, network.outputs).reordered(order)
 
 
-def _butterflies(network: Network) -> Iterator[tuple[int, int, Term, Term]]:
+def butterflies(network: Network) -> Iterator[tuple[int, int, Term, Term]]:
     """Each sum whose mate has one term negated: the two, the term that they share, and its other term."""
     known = {frozenset(node.terms): index for index, node in network.sums.items()}
     for index, node in network.sums.items():

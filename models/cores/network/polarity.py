@@ -8,6 +8,7 @@ polarities of its operands. Where ties conflict, as in a butterfly, one register
 from __future__ import annotations
 
 from despread.models.cores.network.graph import SumNode
+from despread.models.cores.network.low_bits import same_low_bits
 from despread.models.cores.network.schedule import NetworkSchedule, Slot
 
 _PORT = Slot(-1, 0, 0)
@@ -16,18 +17,18 @@ _PORT = Slot(-1, 0, 0)
 class Polarity:
     """A union-find forest over registers, whose edges say "the same" or "opposite".
 
-    `cells` is what the conflicts cost in logic cells.
+    `cells` is what the conflicts cost in logic cells. `shared_bits` has each word that takes its lowest bit
+    from another, for which the two must have the same polarity.
     """
 
     def __init__(self, schedule: NetworkSchedule) -> None:
         self._parent: dict[Slot, tuple[Slot, bool]] = {}
         self.twins: set[tuple[int, Slot]] = set()  # sums that read the twin of a word, and that word
         through_inverters: set[Slot] = set()
-        nodes = schedule.network.nodes
+        nodes, heads = schedule.network.nodes, schedule.heads
 
         def copyable(word: Slot) -> bool:
-            own = word.delay == 0 and word.level == schedule.levels[word.node]
-            return not (own and isinstance(nodes[word.node], SumNode))
+            return not (word == heads[word.node] and isinstance(nodes[word.node], SumNode))
 
         for word in schedule.outputs:
             self._tie(_PORT, word, False)
@@ -40,6 +41,9 @@ class Polarity:
                     self.twins.add((index, min(choices, key=lambda word: (schedule.widths[word.node], word))))
                 else:
                     through_inverters.add(pair[1])
+        self.shared_bits = {
+            word: holder for word, holder in same_low_bits(schedule) if self._tie(word, holder, False)
+        }
         doubled = through_inverters | {word for _, word in self.twins}
         self.cells = sum(schedule.widths[word.node] for word in doubled)
 

@@ -11,7 +11,7 @@ from despread.commands.core_flags import spec_from_words
 CEILINGS = {
     "cic --order 3 --rate 64 --width 1": (176, 0),
     "ddc --order 3 --rate 64 --width 1 --lanes 8": (455, 0),
-    "golay --code 80211ad:a128 --width 4": (300, 4),
+    "golay --code 80211ad:a128 --width 4": (279, 4),
 }
 SLOW_CEILINGS = {
     "cic --order 4 --rate 64 --width 8 --out-width 16 "

@@ -38,7 +38,7 @@ def test_each_claims_status_and_figure(cli, tmp_path):
         ("reproduced", "1278"),
         ERRATUM,
     ]
-    assert [row[1:3] for row in result["tables"][0]["rows"][3:]] == [[33, 2172], [22, 1534]]
+    assert [row[1:3] for row in result["tables"][0]["rows"][3:]] == [[33, 2172], [25, 1534]]
     assert (tmp_path / "plots" / "ls-zero-correlation-zone.png").stat().st_size > 10_000
 
 

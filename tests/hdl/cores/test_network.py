@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from despread.boards.flow.report import area
 from despread.boards.flow.verilog import verilog
-from despread.hdl.blocks.delay import address_cycle
+from despread.hdl.blocks.delay import DoubledAddresses, address_cycle
 from despread.hdl.cores.network.boxes import NetworkBox, box_named
 from despread.hdl.pipeline import pipeline
 from despread.hdl.shell import build
@@ -128,9 +128,12 @@ def test_a_block_ram_delays_by_any_length(span):
 
 
 @pytest.mark.parametrize("before", range(12))
-def test_a_reset_at_any_moment_empties_every_level(before):
+@pytest.mark.parametrize(
+    ("delays", "ram_cost"), [((1, 8, 2, 4), None), ((5, 7, 8, 16), 0)], ids=["lifted", "paired"]
+)
+def test_a_reset_at_any_moment_empties_every_level(before, delays, ram_cost):
     """With no gaps, so that the first sample is right behind the step that clears."""
-    spec = Golay(delays=(1, 8, 2, 4), width=4)
+    spec = Golay(delays=delays, width=4, ram_cost=ram_cost)
     samples = np.random.default_rng(before).integers(-8, 8, 80)
     with Bench(spec, "amaranth") as bench:
         for part in (samples[:40], samples[:before]):
@@ -139,6 +142,29 @@ def test_a_reset_at_any_moment_empties_every_level(before):
         outputs = np.concatenate([bench.feed(samples[40:]), bench.finish()])
     bench.check()
     assert np.array_equal(outputs, expected(spec, samples[40:], [spec.pair.a, spec.pair.b]))
+
+
+def origins(fragment):
+    yield from fragment.origins or ()
+    for block in blocks(fragment).values():
+        yield from origins(block)
+
+
+@pytest.mark.parametrize(
+    ("weights", "options"),
+    [
+        ((1, 1, 1, 1), {}),
+        ((-1, 1, -1, -1), {"outputs": "b"}),
+        ((1, -1, -1, 1), {"complex": True, "width": 2}),
+    ],
+    ids=str,
+)
+def test_paired_stages_whose_rams_share_their_addresses(weights, options):
+    options = {"width": 4, "architecture": "efficient", "ram_cost": 0, **options}
+    spec = Golay(delays=(5, 7, 8, 16), weights=weights, **options)
+    built = origins(Fragment.get(pipeline(spec.stages[0]), None))
+    assert any(isinstance(block, DoubledAddresses) for block in built)
+    check(spec, list(spec.codes.values()))
 
 
 def blocks(fragment):
@@ -228,7 +254,7 @@ def test_the_longest_golay_pair_elaborates():
 @pytest.mark.full
 @pytest.mark.parametrize(
     ("spec", "cells"),
-    [(Golay(code="80211ad:a128", width=4), 305), (Ls(code="ls:4,256,255,0", width=4, method="velsc"), 435)],
+    [(Golay(code="80211ad:a128", width=4), 285), (Ls(code="ls:4,256,255,0", width=4, method="velsc"), 398)],
     ids=["golay", "ls"],
 )
 def test_subtraction_takes_no_inverters_and_the_datasheet_counts_the_rams(spec, cells):

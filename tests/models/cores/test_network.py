@@ -13,6 +13,7 @@ from despread.models.cores.network import forms
 from despread.models.cores.network.graph import Builder, Gain, InputNode, boxcar
 from despread.models.cores.network.lifting import lifted
 from despread.models.cores.network.packing import MAX_SPAN, MIN_SPAN, Stretch, pack
+from despread.models.cores.network.pairing import paired
 from despread.models.cores.network.polarity import Polarity
 from despread.models.cores.network.schedule import NetworkSchedule
 
@@ -86,6 +87,27 @@ def test_lifting_keeps_the_response_and_the_latency_and_spares_registers(weights
     assert np.array_equal(responses(lean.network, 16)[1], responses(plain.network, 16)[1])
     assert (lean.latency, lean.network.adders) == (plain.latency, plain.network.adders)
     assert lean.cells + Polarity(lean).cells <= plain.cells + Polarity(plain).cells - (5 + 6 + 7)
+
+
+@pytest.mark.parametrize("weights", [(1, 1, 1, 1), (-1, 1, -1, -1), (1, -1, -1, 1)])
+@pytest.mark.parametrize("reverse", [False, True])
+@pytest.mark.parametrize(("outputs", "more_adders"), [(1, 1), (2, 2)])
+def test_pairing_keeps_the_response_and_the_latency_and_needs_no_twin(weights, reverse, outputs, more_adders):
+    net = Builder(share=True)
+    both = forms.efficient(net, GolayPair((8, 16, 32, 64), weights, reverse))
+    plain = NetworkSchedule(net.finish(both[:outputs]), 4, 0)
+    lean = NetworkSchedule(paired(plain), 4, 0)
+    nodes, results = responses(lean.network, 121)
+    assert np.array_equal(results, responses(plain.network, 121)[1])
+    assert lean.network.gains == tuple(map(Gain.of, nodes))
+    assert (lean.latency, lean.network.adders) == (plain.latency, plain.network.adders + more_adders)
+    assert Polarity(lean).cells == 0
+    assert lean.cells < plain.cells + Polarity(plain).cells
+
+
+def test_only_a_chip_whose_subtractions_are_dear_pairs_its_butterflies():
+    specs = (Golay(code="80211ad:a128", width=4, fpga=fpga) for fpga in ("ice40", "ecp5"))
+    assert [spec.datasheet()["adders"] for spec in specs] == [16, 14]
 
 
 def test_one_bit_sums_have_a_bit_for_their_positive_end():
