@@ -170,10 +170,12 @@ class DoubledAddresses(Block):
         super().__init__()
         m = self.m
         odd = Signal(reset_less=True)
+        even = Signal(reset_less=True)
         self.read = Cat(half.read, odd)
-        self.write = Cat(half.write, ~odd)
+        self.write = Cat(half.write, even)
         self.filled = Signal(reset_less=True)
         enable.load(m, odd, ~odd)
+        enable.load(m, even, odd, empty=1)
         enable.load(m, self.filled, self.filled | (half.filled & half.last))
 
 
