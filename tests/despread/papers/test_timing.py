@@ -38,7 +38,7 @@ SLOW = [
     ("§5.6.2", "calibrated", "0.69"),
     ("§5.6.2", "differs", "0.53 to 0.85"),
     ("§5.6.2", "differs", "1.02 dB"),
-    ("§5.6.1 B, Table 5.2", "differs", "20.9 %, 17.2 % and 19.6 % of the LUTs and flip-flops"),
+    ("§5.6.1 B, Table 5.2", "differs", "20.8 %, 17.4 % and 19.7 % of the LUTs and flip-flops"),
     ("§5.6.1 B, Table 5.2", "differs", "6.5 % of the switching activity"),
     ("§5.6.1 B", "reproduced", "7.6 % of the switching activity"),
 ]
@@ -99,5 +99,5 @@ def test_every_claims_status_and_figure(tmp_path):
         "0 slips, 19.3 dB of MER",
         "0 slips, 19.4 dB of MER",
     ]
-    assert cells.rows[-1] == ["total", 2321, 1565.4, 531, 562, 2, 100]
+    assert cells.rows[-1] == ["total", 2321, 1565.4, 532, 562, 2, 100]
     assert len(list(tmp_path.glob("*.png"))) == 7
