@@ -40,9 +40,9 @@ class ResetTaps(ValidTaps):
 class SweepingTaps(ValidTaps):
     """An input's valid flag, which also lets one flag empty the state of all the clocks from `SWEPT` on.
 
-    `firsts` mark the first sample at clocks 0 and 1, and are high from the reset until then. The second of
-    them is the `sweep`. While that lasts, every later copy is high though it has no sample. State that takes
-    zero under `sweep` is thus empty just in time, and needs no `first` of its own.
+    `firsts` mark the first sample at clocks 0 and 1. The second of them is the `sweep`, which is high from
+    just after the reset until then. While that lasts, every later copy is high though it has no sample. State
+    that takes zero under `sweep` is thus empty just in time, and needs no `first` of its own.
     """
 
     def __init__(self, m: Module, valid: Value, flush: Value) -> None:
@@ -51,13 +51,14 @@ class SweepingTaps(ValidTaps):
         self._after_reset = flush
         waiting = flush | (self.sweep & ~self[1])
         m.d.sync += self.sweep.eq(waiting)
-        self.firsts = (waiting, self.sweep)
+        # With `valid`, the adder at clock 0 gets a gate of its own, which can lie beside it.
+        self.firsts = (waiting & valid, self.sweep)
 
     def live(self, time: int) -> Value:
         return (self[time] & ~self._after_reset) if time == 1 else super().live(time)
 
     def _passed_on(self, time: int) -> Value:
-        """The live flag, or `waiting`. Each copy works that out in its own look-up table, which is faster."""
+        """The live flag, or 1 until the first sample has passed clock 0."""
         if time < SWEPT:
             return (self[time] | self.flush) if time else self[time]
         return self._after_reset | select(self.sweep, ~self[1], self[time])

@@ -9,7 +9,7 @@ from despread.boards.flow.report import area, report
 from despread.commands.core_flags import spec_from_words
 
 CEILINGS = {
-    "cic --order 3 --rate 64 --width 1": (176, 0),
+    "cic --order 3 --rate 64 --width 1": (177, 0),
     "ddc --order 3 --rate 64 --width 1 --lanes 8": (455, 0),
     "golay --code 80211ad:a128 --width 4": (279, 4),
 }
