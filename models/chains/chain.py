@@ -140,6 +140,8 @@ class Chain(Judged):
                     stage = stage.refit(**{name: shared[name] for name in shared if name in stage.asked})
                 if fed:
                     fed.append(_later_stage(stage, fed, spacing, self.fpga))
+                    if fed[-1].input.mid_rise and "rounding" in fed[-2].parameters:
+                        fed[-2] = fed[-2].offered(rounding="truncate")
                 else:
                     fed.append(stage.offered(input_spacing=spacing, fpga=self.fpga))
             if position < prompt:

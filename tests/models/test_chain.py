@@ -7,6 +7,7 @@ from despread.commands.core_flags import spec_from_words
 
 from support.toys import Comb
 
+TRACKER = "tracker --code gold:7,3 --width 2"
 CIC = "cic --order 2 --rate 4 --width 8"
 
 
@@ -31,6 +32,7 @@ def test_a_chain_that_would_lose_bits_is_refused():
         (f"{CIC} --lanes 8", "agc", "--lanes 4 for stage 1"),
         (f"{CIC} --channels 2", "matched --code barker:7", "--channels 1 for stage 1"),
         (f"{CIC} --complex", "gps-acquire", "--out-width 4 for stage 1"),
+        (f"{CIC} --complex --out-width 2 --rounding even", TRACKER, "--rounding truncate for stage 1"),
         (
             "cic-interpolator --order 2 --rate 4 --width 8 --lanes 4",
             "cic-interpolator --order 2 --rate 2 --lanes 1",
@@ -44,6 +46,16 @@ def test_a_refusal_names_a_flag_that_mends_the_chain(first, second, fix):
     flag, _, who = fix.partition(" for stage ")
     mended = f"{first} {flag} + {second}" if who == "1" else f"{first} + {second} {flag}"
     assert len(spec_from_words(mended.split()).stages) == 2
+
+
+@pytest.mark.parametrize("sink", [TRACKER, "dsss-receiver --code gold:7,3 --width 2"])
+def test_two_bits_reach_a_tracker_with_no_dc_offset(sink):
+    front = "ddc --order 2 --rate 4 --width 8 --out-width 2 --shift 8"
+    ddc, _ = spec_from_words(f"{front} + {sink}".split()).stages
+    noise = np.random.default_rng(0).normal(0, 40, 80_000).round().clip(-127, 127).astype(int)
+    levels = 2 * ddc.model(noise) + 1
+    assert set(levels.flat) == {-3, -1, 1, 3}
+    assert abs(levels.mean()) < 0.05
 
 
 def test_a_refusal_names_no_flag_where_none_helps():
