@@ -140,8 +140,8 @@ class Spec(ABC):
     )
     fpga: FpgaName = option(
         "ice40",
-        "The family of chips that the automatic choices are tuned for, which never changes the results. "
-        "`report` and `build` take it from their chip.",
+        "The family of FPGAs that the automatic choices are tuned for, which never changes the results. "
+        "`report` and `build` take it from their device.",
         added=True,
         group="common",
     )
@@ -207,7 +207,7 @@ class Spec(ABC):
 
     @property
     def uses_multipliers(self) -> bool:
-        """Whether it leaves any product to the chip's multiplier blocks."""
+        """Whether it leaves any product to the FPGA's multiplier blocks."""
         return bool(getattr(self, "dsp", False))
 
     @property

@@ -190,7 +190,7 @@ MEMBERS = [
     ([Reproduction], "claims tables"),
     ([Claim], "what paper ours holds source criterion computed_by status reason"),
     ([Table], "title headings rows"),
-    ([Modulator], "modulate(signal)"),
+    ([Modulator], "modulate(signal) full_scale width"),
     ([Bursts], "samples(sample_rate, baud, carrier_hz) received(symbols)"),
 ]
 

@@ -11,7 +11,7 @@ from despread.console import print_json, print_table
 
 ABOUT = (
     "`despread list` prints the cores with their presets, the boards that `despread build` knows, and the "
-    "chips (devices) that `despread report` measures on."
+    "FPGAs (devices) that `despread report` measures on."
 )
 EXAMPLE = Example("Print the three lists.", "despread list")
 

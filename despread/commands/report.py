@@ -22,7 +22,7 @@ EXAMPLE = Example(
 def configure(parser: argparse.ArgumentParser) -> None:
     core_flags.add(parser)
     parser.add_argument(
-        "--device", default="hx8k", help="The chip to measure on; `despread list` names them. [default: hx8k]"
+        "--device", default="hx8k", help="The FPGA to measure on; `despread list` names them. [default: hx8k]"
     )
     parser.add_argument(
         "--seeds", type=int, default=3, metavar="N", help="The number of placements to try. [default: 3]"

@@ -99,7 +99,7 @@ class Requirements:
     channels: int = option(
         1, "The channels whose samples arrive in turn, each at the sample rate.", low=1, high=64
     )
-    fpga: FpgaName = option("ice40", "The family of chips on which the chain is to be cheapest.")
+    fpga: FpgaName = option("ice40", "The family of FPGAs on which the chain is to be cheapest.")
 
     def __post_init__(self) -> None:
         for each in options_of(Requirements):

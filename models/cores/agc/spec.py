@@ -69,7 +69,7 @@ class Agc(Fitted):
     )
     dsp: bool = option(
         False,
-        "Apply the gain in the chip's multiplier blocks; --no-dsp uses adders and shifts. By default it is "
+        "Apply the gain in the FPGA's multiplier blocks; --no-dsp uses adders and shifts. By default it is "
         "on where --fpga is `ecp5` or `xilinx`.",
         added=True,
         group="tuning",

@@ -90,7 +90,7 @@ class CarrierParameters(Fitted):
     )
     dsp: bool = option(
         False,
-        "Turn the pipelined form's symbols in four of the chip's multiplier blocks; --no-dsp uses adders. By "
+        "Turn the pipelined form's symbols in four of the FPGA's multiplier blocks; --no-dsp uses adders. By "
         "default it is on where --fpga is `ecp5` or `xilinx`.",
         added=True,
         group="tuning",

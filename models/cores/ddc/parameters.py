@@ -83,7 +83,7 @@ class DdcParameters(Composite, Cic):
     )
     dsp: bool = option(
         False,
-        "Build the NCO's mixer from the chip's multiplier blocks; --no-dsp builds it from adders. By "
+        "Build the NCO's mixer from the FPGA's multiplier blocks; --no-dsp builds it from adders. By "
         "default it is on where --fpga is `ecp5` or `xilinx` and the chip has enough of them.",
         group="tuning",
         default_text="by --fpga",

@@ -84,7 +84,7 @@ class FirParameters(Scaled):
     )
     dsp: bool = option(
         False,
-        "Leave the products to the chip's multiplier blocks; --no-dsp builds them from adders. By default it "
+        "Leave the products to the FPGA's multiplier blocks; --no-dsp builds them from adders. By default it "
         "is on where --fpga has such blocks, unless the taps need only a few adders.",
         group="tuning",
         default_text="by --fpga",
