@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from amaranth import Module, Mux, Signal, Value
+from amaranth import Module, Mux, Value
 
 from despread.hdl.arithmetic import first_clock, register, select
 from despread.hdl.taps import Taps
@@ -22,7 +22,7 @@ class ClockEnable(NamedTuple):
     enable: Value
     clear: Value
 
-    def load(self, m: Module, target: Signal, value: Value, empty: Value | int = 0) -> None:
+    def load(self, m: Module, target: Value, value: Value, empty: Value | int = 0) -> None:
         """The reset-less `target` takes `value` with each transfer, and `empty` when it is cleared.
 
         That is not its `init`, because an iCE40 flip-flop that powers up as 1 needs an inverter behind it.
@@ -34,7 +34,7 @@ class ClockEnable(NamedTuple):
 class GatedEnable(ClockEnable):
     """The same in each flip-flop's look-up table, where `clear` needs no `enable` beside it."""
 
-    def load(self, m: Module, target: Signal, value: Value, empty: Value | int = 0) -> None:
+    def load(self, m: Module, target: Value, value: Value, empty: Value | int = 0) -> None:
         m.d.sync += target.eq(Mux(self.clear, empty, select(self.enable, value, target)))
 
 

@@ -7,6 +7,7 @@ SINE = "sine:10,1,7"
 FORMS = [
     Form(AllLag(code="mseq:4,1", width=4, parity="both"), flagship=True),
     Form(AllLag(code="mseq:5,2", width=3, form="rotating")),
+    Form(AllLag(code="barker:7", width=7)),
     Form(AllLag(code="barker:5", width=1, form="rotating", complex=True, samples_per_chip=2, readout="bank")),
     Form(AllLag(code="mseq:6,5", width=4, form="rotating", lags=5, first_lag=60), transfers=150),
     Form(AllLag(code=SINE, width=5, parity="odd", readout="frame", every=3, out_width=6)),

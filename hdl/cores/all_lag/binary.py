@@ -5,15 +5,17 @@ Each lag adds +Δ or -Δ, so all of them have the same lowest bit. That bit is w
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator
+from itertools import count
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal, Value, signed
+from amaranth import Cat, Module, Signal, Value, signed
 
 from despread.hdl.arithmetic import delayed, delayed_flag, negated, register, select
 from despread.hdl.block import Block
-from despread.hdl.cores.all_lag.control import Inputs, ReadoutTimer
+from despread.hdl.cores.all_lag.control import EarlyControl, Inputs, ReadoutTimer
+from despread.hdl.cores.all_lag.pairs import LagPairs, paired_lags
 from despread.hdl.cores.all_lag.readout import LagReadout
 from despread.hdl.cores.all_lag.reference import EndAroundRegister
 from despread.hdl.cores.all_lag.terms import BySeries, SampleShiftRegister, Series, WindowDifference
@@ -42,11 +44,13 @@ class FixedBinaryPipeline(Pipeline[AllLag]):
         to_delta = shift_register.latency + difference.latency
         to_adders = HalfMultipliers.latency + FanOut.latency
 
-        m.submodules.control = control = StorageControl(inputs.valid, to_delta + to_adders)
-        m.submodules.low_bit = low_bit = LowBit(difference.deltas, control.step.clear, to_adders)
+        m.submodules.control = control = EarlyControl(inputs.valid, to_delta + to_adders)
+        m.submodules.low_bit = low_bit = LowBit(difference.deltas, control.clear_next, to_adders)
         m.submodules.multipliers = multipliers = HalfMultipliers(spec, difference.deltas, low_bit.before)
-        m.submodules.fan_out = fan_out = FanOut(multipliers.products, control.step.clear)
-        m.submodules.storage = storage = HalfStorage(spec, fan_out.terms, low_bit.after, control.step)
+        m.submodules.fan_out = fan_out = FanOut(multipliers.products, control.clear_next)
+        m.submodules.storage = storage = HalfStorage(
+            spec, fan_out.terms, multipliers.products, low_bit.after, control
+        )
         m.submodules.timer = timer = ReadoutTimer(spec, inputs)
         m.submodules.readout = readout = LagReadout(spec, storage.lags, timer, inputs)
         self.emit(m, readout.valid, readout.fields)
@@ -161,44 +165,73 @@ class FanOut(Block):
         super().__init__()
         self.terms: BySeries = {}
         for series, row in terms.items():
-            loads = Counter(id(term) for term in row)
-            distinct = {id(term): term for term in row}
-            copies = {key: self._copies(term, loads[key], clear) for key, term in distinct.items()}
+            lags = defaultdict(list)
+            for lag, term in enumerate(row):
+                lags[id(term)].append(lag)
+            copies = {key: self._copies(row[users[0]], users, clear) for key, users in lags.items()}
             self.terms[series] = [next(copies[id(term)]) for term in row]
 
-    def _copies(self, term: Signal, loads: int, clear: Value) -> Iterator[Value]:
-        """The term once for each load."""
+    def _copies(self, term: Signal, lags: list[int], clear: Value) -> Iterator[Value]:
+        """The term once for each of the lags."""
         m = self.m
-        if loads == 1:
+        if len(lags) == 1:
             return iter([register(m, term, name=f"{term.name}_copy")])
         bits = []
         for place, bit in enumerate(term):
-            count = -(-loads // ICE40.adder_loads[min(place, len(ICE40.adder_loads) - 1)])
-            copies = [Signal(reset_less=True, name=f"{term.name}{place}_copy{at}") for at in range(count)]
-            for copy in copies:
+            loads = ICE40.adder_loads[min(place, len(ICE40.adder_loads) - 1)]
+            by_lag = []
+            for at, group in enumerate(_neighbourhoods(lags, -(-len(lags) // loads))):
+                copy = Signal(reset_less=True, name=f"{term.name}{place}_copy{at}")
                 # Synthesis would merge plain duplicates. These differ in holding their value during `clear`.
                 m.d.sync += copy.eq(select(~clear, bit, copy))
-            bits.append([copies[load * count // loads] for load in range(loads)])
+                by_lag += [copy] * len(group)
+            bits.append(by_lag)
         return (Cat(each).as_signed() for each in zip(*bits, strict=True))
 
 
+def _neighbourhoods(lags: list[int], most: int) -> list[list[int]]:
+    """The lags in at most so many groups, each as short as can be: near lags lie near on the chip too."""
+    for span in count(len(lags) // most):
+        groups = [[lags[0]]]
+        for lag in lags[1:]:
+            if lag - groups[-1][0] >= span:
+                groups.append([])
+            groups[-1].append(lag)
+        if len(groups) <= most:
+            break
+    return groups
+
+
 class HalfStorage(Block):
-    """The first paper's adders and output storage, with only `h` of each `r = 2h + p`. `lags` is `r`."""
+    """The first paper's adders and output storage, with only `h` of each `r = 2h + p`. `lags` is `r`.
+
+    `terms_next` is the terms a clock ahead.
+    """
 
     latency = latencies.STORAGE
 
     def __init__(
-        self, spec: AllLag, terms: BySeries, low_bits: dict[Series, Value], step: ClockEnable
+        self,
+        spec: AllLag,
+        terms: BySeries,
+        terms_next: BySeries,
+        low_bits: dict[Series, Value],
+        control: EarlyControl,
     ) -> None:
         super().__init__()
         m, shape = self.m, signed(spec.full_width - 1)
         self.lags: BySeries = {}
         for series, row in terms.items():
-            halves = [Signal(shape, reset_less=True, name=f"{series}_half{at}") for at in range(spec.length)]
-            before = [*halves[1:], ~halves[0] if series.odd else halves[0]]  # the paper's shift matrix S
-            with m.If(step.enable):
-                for half, old, term in zip(halves, before, row, strict=True):
-                    m.d.sync += half.eq(Mux(step.clear, 0, old + term))
+            stored = [Signal(shape, reset_less=True, name=f"{series}_half{at}") for at in range(spec.length)]
+            before = [*stored[1:], ~stored[0] if series.odd else stored[0]]  # the paper's shift matrix S
+            halves: list[Value] = list(stored)
+            paired = paired_lags(spec, shape.width, len(row[0]))
+            pairs = LagPairs(m, control) if paired else None
+            for lag, (half, old, term) in enumerate(zip(stored, before, row, strict=True)):
+                if pairs and lag in paired:
+                    halves[lag] = pairs.load(lag, half, old, term, terms_next[series][lag])
+                else:
+                    control.step.load(m, half, old + term)
             self.lags[series] = [Cat(low_bits[series], halves[lag]).as_signed() for lag in spec.lag_numbers]
 
 

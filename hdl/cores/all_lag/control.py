@@ -7,8 +7,9 @@ from typing import Any
 
 from amaranth import Module, Mux, Signal, Value
 
-from despread.hdl.arithmetic import delayed_flag, level, select
+from despread.hdl.arithmetic import delayed_flag, first_clock, level, register, select
 from despread.hdl.block import Block
+from despread.hdl.enables import ClockEnable
 from despread.hdl.pipeline import Pipeline, fields_of
 from despread.models.cores.all_lag import AllLag
 from despread.models.dsp.latencies import REGISTER
@@ -48,6 +49,24 @@ def first_sample(m: Module, inputs: Inputs, clock: int) -> Value:
         with m.If(delayed_flag(m, inputs.load, clock, name="load")):
             m.d.sync += first.eq(1)
     return first
+
+
+class EarlyControl(Block):
+    """`step` moves the fixed form's sums at each sample's `clock`, and clears them after a reset.
+
+    Its flip-flops lie far off, beside their global buffers. So other logic reads `valid_next` and
+    `clear_next`, which are registers a clock ahead of them.
+    """
+
+    def __init__(self, valid: Value, clock: int) -> None:
+        super().__init__()
+        m = self.m
+        self.valid_next = delayed_flag(m, valid, clock - REGISTER, name="valid_next")
+        self.clear_next = register(m, first_clock(m), name="clear_next")
+        self.step = ClockEnable(
+            register(m, self.valid_next | self.clear_next, name="step_enable"),
+            register(m, self.clear_next, name="step_clear"),
+        )
 
 
 class PassCounter(Block):

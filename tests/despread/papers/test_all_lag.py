@@ -31,15 +31,15 @@ def test_each_claims_status_and_figure(cli, tmp_path):
     result = cli("reproduce all-lag --output figures --json").json
     assert [(claim["status"], claim["ours"]) for claim in result["claims"]] == [
         *(("reproduced", figure) for figures in SIMULATED.values() for figure in figures),
-        ("reproduced", "N^1.09: 406, 882, 1883"),
+        ("reproduced", "N^1.09: 407, 887, 1884"),
         ("differs", "N^1.51: 355, 1082, 3384"),
         ("reproduced", "M^0.92: 550, 1094, 2005"),
-        ("reproduced", "1.47 times: 882 and a block RAM, against 599"),
+        ("reproduced", "1.48 times: 887 and a block RAM, against 599"),
     ]
     assert [row[:3] for row in result["tables"][0]["rows"]] == [
-        [7, 72, 180],
-        [15, 136, 209],
-        [31, 279, 406],
-        [63, 599, 882],
+        [7, 72, 181],
+        [15, 136, 210],
+        [31, 279, 407],
+        [63, 599, 887],
     ]
     assert sorted(path.name for path in (tmp_path / "figures").iterdir()) == ["multipath.png", "peaks.png"]

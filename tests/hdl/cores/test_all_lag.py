@@ -4,6 +4,7 @@ from amaranth.hdl import Fragment
 from hypothesis import given, settings
 
 from despread import AllLag, Bench, Traffic, chips, simulate, verilog
+from despread.hdl.cores.all_lag.pairs import paired_lags
 from despread.hdl.pipeline import pipeline
 
 from forms import Form
@@ -59,6 +60,20 @@ def test_an_m_sequence_of_either_sign_rotates_with_no_register_for_its_chips(cod
     assert spec.shift_and_add
     assert "reference" not in [name for _, name, _ in Fragment.get(pipeline(spec), None).subfragments]
     check(spec)
+
+
+@pytest.mark.parametrize(
+    ("code", "width", "options"),
+    [("barker:7", 7, {"parity": "both"}), ("bits:001011", 7, {"readout": "frame"}), ("barker:7", 15, {})],
+    ids=str,
+)
+def test_sums_one_bit_longer_than_their_tiles_work_in_pairs(code, width, options):
+    spec = AllLag(code=code, width=width, **options)
+    assert paired_lags(spec, spec.full_width - 1, width + 1) == range(1, 5)
+    check(spec)
+    peaks = np.concatenate([spec.reference, -spec.reference, np.zeros(spec.length)])[:, None]
+    rows = np.where(peaks > 0, 2 ** (width - 1) - 1, -(2 ** (width - 1)))
+    assert np.array_equal(simulate(spec, rows, "amaranth").outputs, definition(spec, rows))
 
 
 @pytest.mark.parametrize("lag", [0, 14])
