@@ -21,7 +21,12 @@ from despread.hdl.cores.multiplexed.readout import (
     MatchReadout,
     ThresholdCircuit,
 )
-from despread.hdl.cores.multiplexed.registers import HeldSetting, ReferenceRegister, SignalRegister
+from despread.hdl.cores.multiplexed.registers import (
+    HeldSetting,
+    ReferenceRegister,
+    SignalRegister,
+    long_enable,
+)
 from despread.hdl.cores.multiplexed.ring import (
     CorrelatorSet,
     DataSelector,
@@ -64,7 +69,7 @@ class SimplifiedCorrelator(Pipeline[Multiplexed]):
 
         results = {}
         for part, samples in _samples(spec, inputs).items():
-            signal = SignalRegister(samples, inputs.enables[0], spec.length)
+            signal = SignalRegister(samples, long_enable(spec, inputs), spec.length)
             m.submodules[f"signal_register{part}"] = signal
             sums = _compare_and_sum(spec, signal, reference, inputs)
             m.submodules[f"compare_and_sum{part}"] = sums
@@ -153,7 +158,7 @@ def _compare_and_sum(
     if not spec.programmable:
         return FixedCompareAndSum(spec, signal.window, inputs.enables)
     if spec.uses_pairs:
-        return PairedCompareAndSum(spec, signal.lanes, reference, inputs)
+        return PairedCompareAndSum(spec, signal, reference, inputs)
     return PlainCompareAndSum(signal.lanes, reference)
 
 

@@ -67,14 +67,19 @@ def add_neighbours(m: Module, counts: Sequence[Count], name: str) -> list[Count]
     ]
 
 
-def _leaf(m: Module, bits: Sequence[Value], name: str) -> Count:
+def ones_in_leaf(bits: Sequence[Value]) -> Value:
+    """The count of up to four bits, as gates."""
     a, b, c, d = (*bits, *[Const(0, 1)] * (LEAF_BITS - len(bits)))
     odd_ab = a ^ b
     odd_cd = c ^ d
     both_ab = a & b
     both_cd = c & d
     digits = [odd_ab ^ odd_cd, both_ab ^ both_cd ^ (odd_ab & odd_cd), both_ab & both_cd]
-    return Count(register(m, Cat(digits[: len(bits).bit_length()]), name=name), len(bits))
+    return Cat(digits[: len(bits).bit_length()])
+
+
+def _leaf(m: Module, bits: Sequence[Value], name: str) -> Count:
+    return Count(register(m, ones_in_leaf(bits), name=name), len(bits))
 
 
 def _sum(a: Count, b: Count) -> Count:

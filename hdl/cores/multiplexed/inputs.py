@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 from amaranth import Value
 
-from despread.hdl.arithmetic import delayed, delayed_flag, first_clock
+from despread.hdl.arithmetic import delayed, delayed_flag, first_clock, register
 from despread.hdl.block import Block
 from despread.hdl.enables import ClockEnableTaps, clock_enable
 from despread.hdl.taps import ValidTaps
@@ -28,9 +29,15 @@ class Transfers(Block):
         m = self.m
         flush = first_clock(m)
         arriving = ValidTaps(m, valid, 0, "arriving", flush)
-        self.valid = delayed_flag(m, arriving.live(self.latency - REGISTER))
+        self._valid_next = arriving.live(self.latency - REGISTER)
+        self.valid = delayed_flag(m, self._valid_next)
         self.enables = ClockEnableTaps(m, clock_enable(m, arriving[self.latency - REGISTER], name="transfer"))
         self._in_flight = ValidTaps(m, self.valid, self.latency, "valid", flush)
+
+    @cached_property
+    def idle(self) -> Value:
+        """`~valid` from a flip-flop, to reset others with no gate between. It is stale in the first clock."""
+        return register(self.m, ~self._valid_next, name="idle")
 
     def output_valid(self, latency: int) -> Value:
         """The port's flag, `latency` clocks later. Only the last register of the row needs the true reset."""

@@ -8,6 +8,9 @@ d xor d' has the sum bit r xor r', so
 The carry is one four-input table, and the tree that counts the carries is half as large as one that counts
 agreements. With each tap paired to the one half a register away, the other two terms, summed over all pairs,
 change by at most one for each shift of their register: one accumulator follows both, as the offset.
+
+That one offset serves all the lanes, so it has only the pairs of samples that they have in common. Each lane
+counts the last term of its few other pairs in its own tree.
 """
 
 from __future__ import annotations
@@ -15,15 +18,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from amaranth import Cat, Mux, Shape, Signal, Value
+from amaranth import Cat, Mux, Shape, Signal, Value, signed
 
 from despread.hdl.arithmetic import delayed, register
 from despread.hdl.block import Block
-from despread.hdl.cores.multiplexed.counting import CompareAndSum, OnesCount
+from despread.hdl.cores.multiplexed.compressor import CompressorTree
+from despread.hdl.cores.multiplexed.counting import CompareAndSum
 from despread.hdl.cores.multiplexed.inputs import Transfers
-from despread.hdl.cores.multiplexed.registers import ChipLoad, ReferenceRegister
+from despread.hdl.cores.multiplexed.registers import ChipLoad, ReferenceRegister, SignalRegister
 from despread.models.cores.multiplexed import Multiplexed, stages
-from despread.models.dsp.latencies import REGISTER
+from despread.models.dsp.latencies import REGISTER, tree_depth
 
 
 class PlainCompareAndSum(Block):
@@ -46,35 +50,43 @@ class PairedCompareAndSum(Block):
     """
 
     def __init__(
-        self, spec: Multiplexed, signals: Sequence[Value], reference: ReferenceRegister, inputs: Transfers
+        self, spec: Multiplexed, signal: SignalRegister, reference: ReferenceRegister, inputs: Transfers
     ) -> None:
         super().__init__()
         m = self.m
         self.latency = stages.paired_depth(spec.length, spec.lanes)
-        offset = PairOffset(spec, signals, reference.load, inputs, self.latency - stages.OFFSET_ADDER)
+        offset = PairOffset(spec, signal.window, reference.load, inputs, self.latency - stages.OFFSET_ADDER)
         m.submodules.offset = offset
+        common = stages.common_pairs(spec.length, spec.lanes)
         self.counts = []
-        for lane, signal in enumerate(signals):
-            each = PairedLane(signal, reference.bits, offset.lanes[lane], wait=offset.latency)
+        for lane, samples in enumerate(signal.lanes):
+            newest = spec.lanes - 1 - lane
+            own = [pair for pair in range(spec.length // 2) if newest + pair not in common]
+            each = PairedLane(samples, reference.bits, own, offset)
             m.submodules[f"lane{lane}"] = each
             self.counts.append(each.count)
 
 
 class PairedLane(Block):
-    """`count` is twice the pairs' carries, plus the `offset` that comes `wait` clocks after the signal."""
+    """`count` is twice the pairs' carries, plus the `offset`.
 
-    def __init__(self, signal: Value, reference: Value, offset: Value, *, wait: int) -> None:
+    It has one more for each of its `own` pairs whose samples are alike, and for an odd tap out that agrees.
+    """
+
+    def __init__(self, signal: Value, reference: Value, own: Sequence[int], offset: PairOffset) -> None:
         super().__init__()
         m, length, half = self.m, len(reference), len(reference) // 2
-        self.latency = wait + stages.OFFSET_ADDER
+        self.latency = offset.latency + stages.OFFSET_ADDER
         newer, older = slice(half), slice(half, 2 * half)
         agree = ~(signal[:length] ^ reference)
         differ = signal[newer] ^ signal[older]
         carries = register(m, (agree[newer] & agree[older]) | (differ & (agree[newer] | agree[older])))
-        m.submodules.sum = ones = OnesCount(list(carries))
-        carry_count = delayed(m, ones.count, wait - stages.COMPARATORS - ones.latency)
-        unpaired = delayed(m, agree[-1], wait, name="unpaired") if length % 2 else 0
-        self.count = register(m, Cat(unpaired, carry_count) + offset, offset.shape())
+        singles = [register(m, signal[pair] == signal[pair + half], name=f"alike{pair}") for pair in own]
+        if length % 2:
+            singles.append(register(m, agree[-1], name="unpaired"))
+        m.submodules.sum = tree = CompressorTree([singles, list(carries), *[()] * (length.bit_length() - 2)])
+        counted = delayed(m, tree.sum, offset.latency - stages.COMPARATORS - tree.latency)
+        self.count = register(m, counted + offset.value, offset.value.shape())
 
 
 class _OffsetStep(NamedTuple):
@@ -85,50 +97,52 @@ class _OffsetStep(NamedTuple):
 
 
 class PairOffset(Block):
-    """`lanes` has, for each, the reference's pairs that differ less the signal's pairs that differ.
+    """`value` is the reference's pairs that differ, less the signal's common pairs that differ.
 
-    a chip's load ─▶ change ─┬─▶ running sums ─▶ accumulator ─▶ lanes
+    a chip's load ─▶ change ─┬─▶ sum ─▶ accumulator
     each sample ───▶ change ─╯
 
-    The changes wait ahead of the running sums, where they are narrowest, to make up the `latency`.
+    A lane counts its own pairs that are alike in place of those that differ, so their number is taken off
+    here. The sum waits ahead of the accumulator, where it is narrowest, to make up the `latency`.
     """
 
     def __init__(
-        self, spec: Multiplexed, signals: Sequence[Value], load: ChipLoad, inputs: Transfers, latency: int
+        self, spec: Multiplexed, window: Value, load: ChipLoad, inputs: Transfers, latency: int
     ) -> None:
         super().__init__()
         m = self.m
         self.latency = latency
         self._clear = inputs.enables[0].clear
         self._half = half = spec.length // 2
+        common = stages.common_pairs(spec.length, spec.lanes)
 
         changes = [self._change_by_load(load)]
-        for lane, signal in enumerate(signals):
-            changes.append(self._change(inputs.valid, signal[half:], signal, f"lane{lane}_change"))
-        for clock in range(latency - stages.offset_latency(spec.lanes)):
-            changes = [self._register(each, f"waiting{clock}_{at}") for at, each in enumerate(changes)]
-        _, *to_earlier_lanes, to_last_lane = self._running_sums(changes)
+        for shift in range(spec.lanes if common else 0):
+            leaving, entering = window[common.stop + shift :], window[common.start + shift :]
+            changes.append(self._change(inputs.idle, leaving, entering, f"sample{shift}_change"))
+        total = self._sum(changes)
+        for clock in range(latency - stages.offset_latency(spec.length, spec.lanes)):
+            total = self._register(total, f"waiting{clock}")
 
         newest_first = spec.reference[::-1]
-        initial = int((newest_first[:half] != newest_first[half : 2 * half]).sum())
-        accumulator = Signal(range(spec.length + 1), reset_less=True)
-        m.d.sync += accumulator.eq(Mux(self._clear, initial, accumulator + to_last_lane.value))
-        self.lanes = [
-            register(m, accumulator + change.value, accumulator.shape(), name=f"lane{lane}")
-            for lane, change in enumerate(to_earlier_lanes)
-        ]
-        self.lanes.append(accumulator)
+        differing = int((newest_first[:half] != newest_first[half : 2 * half]).sum())
+        initial = differing - (half - len(common))
+        self.value = accumulator = Signal(range(spec.length + 1), reset_less=True)
+        empty = initial % (1 << len(accumulator))
+        m.d.sync += accumulator.eq(Mux(self._clear, empty, accumulator + total.value))
 
-    def _change(self, valid: Value, plus: Value, minus: Value, name: str) -> _OffsetStep:
+    def _change(self, idle: Value, plus: Value, minus: Value, name: str) -> _OffsetStep:
         """Whether the pair at the start of `plus` differs, less the same for `minus`."""
         up = plus[0] ^ plus[self._half]
         down = minus[0] ^ minus[self._half]
-        return self._register(_OffsetStep(Cat(valid & (up ^ down), valid & down & ~up).as_signed(), 1), name)
+        # It needs no clear: `idle` is high in that clock, and the next register forgets what came before.
+        change = Mux(idle, 0, Cat(up ^ down, down & ~up))
+        return _OffsetStep(register(self.m, change, signed(2), name=name), 1)
 
     def _change_by_load(self, load: ChipLoad) -> _OffsetStep:
         """It waits as the chip enters the register, to be level with the first sample that sees the chip."""
         m, half = self.m, self._half
-        change = self._change(load.valid, load.shifted, load.shifted[half:], "load_change")
+        change = self._change(load.transfers.idle, load.shifted, load.shifted[half:], "load_change")
         if load.commit is None:
             return self._register(change, "loaded_change")
         # `pending` gathers the changes, and starts again in the clock in which it is handed on.
@@ -138,17 +152,13 @@ class PairOffset(Block):
         m.d.sync += pending.eq(Mux(self._clear, 0, (pending.as_unsigned() & ~handed_on) + change.value))
         return _OffsetStep((pending.as_unsigned() & handed_on).as_signed(), half)
 
-    def _running_sums(self, changes: Sequence[_OffsetStep]) -> Sequence[_OffsetStep]:
-        """Sklansky's network: element i becomes the sum of elements 0 to i."""
-        for level in range(stages.prefix_depth(len(changes) - 1)):
-            sums = []
-            for place, change in enumerate(changes):
-                if (place >> level) & 1:
-                    before = changes[(place >> level << level) - 1]
-                    change = _OffsetStep(change.value + before.value, change.most + before.most)
-                sums.append(self._register(change, f"sum{level}_{place}"))
-            changes = sums
-        return changes
+    def _sum(self, changes: Sequence[_OffsetStep]) -> _OffsetStep:
+        for level in range(tree_depth(len(changes))):
+            pairs = zip(changes[::2], changes[1::2], strict=False)
+            sums = [_OffsetStep(a.value + b.value, a.most + b.most) for a, b in pairs]
+            sums += changes[2 * len(sums) :]
+            changes = [self._register(each, f"sum{level}_{place}") for place, each in enumerate(sums)]
+        return changes[0]
 
     def _register(self, change: _OffsetStep, name: str) -> _OffsetStep:
         """A reset clears it: the accumulator adds in every clock, and would keep a stale change."""

@@ -12,10 +12,21 @@ from despread.hdl.arithmetic import delayed, register
 from despread.hdl.block import Block
 from despread.hdl.cores.multiplexed.counting import PIECE
 from despread.hdl.cores.multiplexed.inputs import InputRegisters, Transfers
-from despread.hdl.enables import ClockEnable
+from despread.hdl.enables import ClockEnable, GatedEnable
 from despread.models.cores.multiplexed import Multiplexed
 from despread.models.cores.multiplexed.stages import FRONT
 from despread.models.dsp.latencies import REGISTER
+
+
+def long_enable(spec: Multiplexed, transfers: Transfers) -> ClockEnable:
+    """What moves a register that is as long as the code.
+
+    On an iCE40, each such clock enable has a global buffer on a different edge of the chip. A stall cannot
+    reach those of a loadable core, and the pipeline's own, in one fast clock. So under back-pressure these
+    registers keep still through their idle look-up tables, and the stall has only one buffer to reach.
+    """
+    in_gates = spec.programmable and not spec.free_running and not spec.fabric.free_registers
+    return GatedEnable(*transfers.enables[0]) if in_gates else transfers.enables[0]
 
 
 class SignalRegister(Block):
@@ -35,9 +46,9 @@ class SignalRegister(Block):
 
 
 class ChipLoad(NamedTuple):
-    """A transfer on the reference stream, in the clock in which it shifts the register."""
+    """The transfers on the reference stream, in the clock in which each shifts the register."""
 
-    valid: Value
+    transfers: Transfers
     shifted: Value  # the new chip, then the register that it enters
     commit: Value | None
 
@@ -59,12 +70,14 @@ class ReferenceRegister(Block):
         self.compared: Value = Const(spec.compared)
         if spec.programmable:
             m.submodules.inputs = inputs = InputRegisters(port)
-            self._enable = inputs.enables[0]
-            self._commit = None
+            self._enable = long_enable(spec, inputs)
+            self._commit: ClockEnable | None = None
+            commit_valid = None
             if spec.double_buffer:
-                m.submodules.commit = self._commit = Transfers(port.valid & port.payload.commit)
+                m.submodules.commit = commit = Transfers(port.valid & port.payload.commit)
+                self._commit, commit_valid = long_enable(spec, commit), commit.valid
             bits, shifted = self._shift_register(bits, inputs.payload.chip, "reference")
-            self.load = ChipLoad(inputs.valid, shifted, self._commit.valid if self._commit else None)
+            self.load = ChipLoad(inputs, shifted, commit_valid)
         if spec.loadable_mask:
             care, shifted = self._shift_register(care, inputs.payload.care, "mask")
             self.compared = self._count_compared(spec, entering=shifted[0], leaving=shifted[-1])
@@ -89,7 +102,7 @@ class ReferenceRegister(Block):
             return target
         # Kept inverted, or synthesis would give both copies one gate for their reset, in a cell of its own.
         inverted = Signal.like(target, name=f"not_active_{target.name}")
-        self._commit.enables[0].load(self.m, inverted, ~value, ~initial % (1 << len(target)))
+        self._commit.load(self.m, inverted, ~value, ~initial % (1 << len(target)))
         return ~inverted
 
     def _for_each_sample(self, chips: Value, times: int, name: str) -> Value:

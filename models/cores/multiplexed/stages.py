@@ -1,5 +1,6 @@
 """The clocks that each block of the correlator takes. The spec's latency is their sum."""
 
+from despread.models.cores.multiplexed.compression import compression
 from despread.models.dsp.latencies import REGISTER, tree_depth
 from despread.models.fpga import ICE40
 
@@ -39,18 +40,23 @@ def deserialiser_latency(lanes: int) -> int:
     return lanes - 1
 
 
-def prefix_depth(lanes: int) -> int:
-    """The running sums of the reference's step and each lane's."""
-    return tree_depth(1 + lanes)
+def common_pairs(length: int, lanes: int) -> range:
+    """The pairs of samples that all the lanes compare, by the newer one's age in the last lane."""
+    return range(lanes - 1, length // 2)
 
 
-def offset_latency(lanes: int) -> int:
-    return OFFSET_STEP + prefix_depth(lanes) + OFFSET_ACCUMULATOR
+def offset_latency(length: int, lanes: int) -> int:
+    """The reference's step and any of each lane, their sum, and the accumulator."""
+    steps = 1 + (lanes if common_pairs(length, lanes) else 0)
+    return OFFSET_STEP + tree_depth(steps) + OFFSET_ACCUMULATOR
 
 
 def paired_depth(length: int, lanes: int) -> int:
-    """The count of the pairs' carries beside the offset, then the sum of the two."""
-    return max(compare_and_sum_latency(length // 2), offset_latency(lanes)) + OFFSET_ADDER
+    """A lane's own count beside the offset, then the sum of the two."""
+    pairs = length // 2
+    single = pairs - len(common_pairs(length, lanes)) + length % 2
+    heights = (single, pairs, *[0] * (length.bit_length() - 2))
+    return max(COMPARATORS + len(compression(heights)), offset_latency(length, lanes)) + OFFSET_ADDER
 
 
 def mirrored_depth(length: int, transitions: int) -> int:

@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
+from amaranth import Signal
 from amaranth.sim import Simulator
 from hypothesis import given
 
 from despread.boards.flow.report import area
 from despread.boards.flow.verilog import verilog
+from despread.hdl.cores.multiplexed.compressor import CompressorTree
 from despread.hdl.shell import build
 from despread.models.codes import chips
 from despread.models.cores.multiplexed import Multiplexed
@@ -70,8 +72,33 @@ def test_mirrored_lanes_count_every_match_whichever_kind_of_tap_is_rarer(length,
     assert np.array_equal(counts, agreements(signal, code))
 
 
-def test_paired_taps_follow_a_load_with_the_most_lanes():
-    spec = Multiplexed(code=MARKER, lanes=32, programmable=True)
+@pytest.mark.parametrize(
+    "heights", [(7, 0, 0), (5, 0, 0), (0, 16, 0, 0, 0, 0), (9, 6, 5), (4, 127, *[0] * 6)]
+)
+def test_a_compressor_tree_sums_its_bits_by_their_weights(heights):
+    words = [Signal(height) for height in heights]
+    tree, rng = CompressorTree([list(word) for word in words]), np.random.default_rng(6)
+    expected, got = [], []
+
+    async def drive(ctx):
+        for density in np.clip(np.linspace(-0.1, 1.2, 100), 0, 1):
+            columns = [(rng.random(height) < density).tolist() for height in heights]
+            for word, bits in zip(words, columns, strict=True):
+                ctx.set(word, sum(bit << at for at, bit in enumerate(bits)))
+            expected.append(sum(sum(bits) << at for at, bits in enumerate(columns)) % (1 << len(heights)))
+            got.append(ctx.get(tree.sum))
+            await ctx.tick()
+
+    simulator = Simulator(tree)
+    simulator.add_clock(1e-6)
+    simulator.add_testbench(drive)
+    simulator.run()
+    assert got[tree.latency :] == expected[: -tree.latency]
+
+
+@pytest.mark.parametrize("lanes", [16, 17, 32])  # they have one pair of samples in common, or none
+def test_paired_taps_follow_a_load_with_many_lanes(lanes):
+    spec = Multiplexed(code=MARKER, lanes=lanes, programmable=True, double_buffer=lanes == 17)
     assert spec.uses_pairs
     assert ordeal(Form(spec, transfers=6), "amaranth") > 0
 
@@ -201,7 +228,7 @@ def test_the_longest_code_exports_and_counts(options):
 @pytest.mark.full
 @pytest.mark.parametrize(
     ("options", "cells"),
-    [({"code": MARKER, "lanes": 16}, 785), ({"code": "mseq:8,4,3,2", "programmable": True}, 975)],
+    [({"code": MARKER, "lanes": 16}, 785), ({"code": "mseq:8,4,3,2", "programmable": True}, 940)],
     ids=str,
 )
 def test_sharing_keeps_the_core_small(options, cells):
