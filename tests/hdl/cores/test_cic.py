@@ -285,7 +285,7 @@ def test_each_saving_equals_the_definition(options, shows):
     [
         {"order": 4, "rate": 8, "lanes": 4},
         {"order": 3, "rate": 6, "factor": 3, "channels": 2},
-        pytest.param({"order": 6, "rate": 2, "lanes": 4, "delay": 2}, marks=pytest.mark.full),
+        pytest.param({"order": 5, "rate": 8, "lanes": 2, "factor": 4}, marks=pytest.mark.full),
     ],
     ids=str,
 )
