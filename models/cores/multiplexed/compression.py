@@ -15,7 +15,12 @@ Heights = tuple[int, ...]  # the bits in each column, from the lowest up
 
 # The counters of one column, in look-up tables: the bits that each takes and gives, and its further cells.
 WIDEST_COUNTER = 7
-_IN_TABLES = ((WIDEST_COUNTER, (1, 3), 1), (5, (1, 2), 1), (4, (1, 1, 1), 0), (3, (1, 1), 0))
+_IN_TABLES: tuple[tuple[int, Heights, int], ...] = (
+    (WIDEST_COUNTER, (1, 3), 1),
+    (5, (1, 2), 1),
+    (4, (1, 1, 1), 0),
+    (3, (1, 1), 0),
+)
 
 # The search keeps this many plans, and judges each as if every bit left would cost so many more cells.
 _KEPT_PLANS = 64
