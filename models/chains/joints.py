@@ -175,11 +175,11 @@ def _joint_misfits(position: int, source: Spec, sink: Spec) -> Iterator[_Misfit]
         )
         yield misfit(f"{has}-bit samples", f"{wants}-bit ones", widths, soft)
     elif taken.mid_rise and source.parameters.get("rounding") != "truncate":
-        changes = (
+        fixes = (
             *_change(position, source, "rounding", ["truncate"], lambda _: True),
             *_change(position + 1, sink, "width", [taken.fields[0].width + 1], lambda _: True),
         )
-        yield misfit("samples that are rounded to the nearest", "ones that are rounded down", changes)
+        yield misfit("samples that are rounded to the nearest", "ones that are rounded down", fixes)
 
 
 def _fits(given: Stream, taken: Stream) -> bool:

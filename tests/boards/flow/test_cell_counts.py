@@ -16,7 +16,7 @@ CEILINGS = {
 SLOW_CEILINGS = {
     "cic --order 4 --rate 64 --width 8 --out-width 16 "
     "+ cic --order 4 --rate 2 --out-width 16 --fir compensator --fir-taps 15": (845, 2),
-    "timing --samples-per-symbol 64 --width 8 --complex": (624, 4),
+    "timing --samples-per-symbol 64 --width 8 --complex": (528, 4),
     "cic --order 4 --rate 64 --width 8 --out-width 16 --fir compensator --fir-taps 15 "
     "--programmable --min-rate 32": (928, 4),
     "cic --preset pdm-microphone --channels 2": (825, 2),
