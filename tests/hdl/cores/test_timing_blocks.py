@@ -16,6 +16,7 @@ from despread.hdl.cores.timing.pi import PiLoopFilter, narrow_register
 from despread.hdl.cores.timing.threshold import LowpassLoopFilter, ThresholdComparator
 from despread.models.cores.timing import Timing
 from despread.models.cores.timing.fir import HalvingFir
+from despread.models.cores.timing.loop import MID_LAG
 
 START = 4  # the clock of the first input, well after the reset
 
@@ -75,6 +76,26 @@ def test_the_filter_keeps_up_at_its_spacing_and_at_full_scale(taps, shifting):
     flags, y = trace([block], [valid, sample], rows, [block.valid, *block.outputs])
     assert np.array_equal(np.flatnonzero(flags), seconds + block.latency)
     assert np.array_equal(y[flags > 0], (np.convolve(x, taps)[1 : len(x) : 2] + fir.half) >> shift)
+
+
+@pytest.mark.parametrize("shifting", [False, True])
+@pytest.mark.parametrize("length", [1, 9, 10])
+def test_the_mid_symbol_run_finds_its_oldest_sample_in_the_tightest_ring(length, shifting):
+    """1 and 9 taps are the most for their rings. Each pair's first sample comes as early as it can."""
+    taps = (1,) * length
+    fir = HalvingFir(taps, in_width=6, width=16, shift=0, clocks_to_spare=shifting)
+    assert bool(fir.shifting) == shifting
+    valid, sample = Signal(name="valid"), Signal(signed(6), name="sample")
+    block = SerialHalvingFir(fir, valid, [sample], mid_first=True)
+    x = np.random.default_rng(0).integers(-32, 32, 48)
+    seconds = START + fir.spacing * np.arange(1, len(x) // 2 + 1)
+    clocks = np.column_stack([seconds - fir.spacing + 1, seconds]).ravel()
+    rows = np.tile([0, 31], (clocks[-1] + 2 * block.latency, 1))
+    rows[clocks, 0], rows[clocks, 1] = 1, x
+    flags, y = trace([block], [valid, sample], rows, [block.valid, *block.outputs])
+    newest = np.arange(1, len(x), 2)
+    newest[::2] -= MID_LAG
+    assert np.array_equal(y[flags > 0], np.where(newest < 0, 0, np.convolve(x, taps)[newest]))
 
 
 def test_a_filter_whose_output_needs_its_low_bits_does_not_shift_them_out():
