@@ -40,7 +40,7 @@ class LevelDivider(Block):
         remainder = Signal(signed(signed_width(-reach, reach)), reset_less=True)
         self.negative = remainder[-1]
 
-        # The gate delays `turn` too, so this takes one register of its own.
+        # The clock after the last term is where `turn` falls. Synthesis shares this delay with `SizeGate`'s.
         after_terms = delayed_flag(m, clock.turn) & ~clock.turn & clock.was_mid
         self.start = delayed_flag(m, after_terms, SLOPE_SUM_LATENCY - REGISTER)
         self.dividing = Signal()

@@ -17,7 +17,7 @@ from despread.models.cores.timing.fir import HalvingFir, ShiftingSum
 from despread.models.cores.timing.loop import MID_LAG
 from despread.models.dsp.serial_fir import DigitSum
 
-# The samples that may come while a run still reads.
+# The samples that may come while a run still reads. The ring also has a free slot, for the next.
 _PAIR = 2
 
 
