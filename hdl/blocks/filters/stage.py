@@ -2,7 +2,8 @@
 
 No data register is reset. Each channel's first sample carries the flag `first`, on which an adder ignores
 its state. That fits the spare input of its look-up table, keeps the reset out of the clock enables, hides
-what block RAM held before, and restarts a filter between two samples.
+what block RAM held before, and restarts a filter between two samples. Sliced integrators would need such a
+flag for each of many clocks, so the simplest filters have `SweepingTaps` in their place.
 
 An ECP5's adder has no spare input, but its flip-flops cost nothing and have a reset that overrides their
 enable. On such chips the flags say that the filter `clears`: the register in front of each adder is emptied
@@ -40,9 +41,9 @@ class ResetTaps(ValidTaps):
 class SweepingTaps(ValidTaps):
     """An input's valid flag, which also lets one flag empty the state of all the clocks from `SWEPT` on.
 
-    `firsts` mark the first sample at clocks 0 and 1. The second of them is the `sweep`, which is high from
-    just after the reset until then. While that lasts, every later copy is high though it has no sample. State
-    that takes zero under `sweep` is thus empty just in time, and needs no `first` of its own.
+    `sweep` is high from just after a reset up to the cycle in which the first sample is at clock 1. While it
+    lasts, the copies from clock `SWEPT` on are high though they have no sample. State that takes zero under
+    `sweep` is thus empty just in time, and needs no `first` of its own. Clocks 0 and 1 keep theirs: `firsts`.
     """
 
     def __init__(self, m: Module, valid: Value, flush: Value) -> None:

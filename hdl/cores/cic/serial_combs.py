@@ -101,10 +101,11 @@ class SerialCombs(FilterStage):
         self.emit(SampleWords(timer.flags, words))
 
     def _signed(self, count: SkewedWord, last: Value, name: str) -> SkewedWord:
-        """The output for a `count` of ones, which is whole at `last`. Until then, each bit passes its top.
+        """The output for a `count` of ones, which is whole at `last`.
 
-        The count is too high by half its range. It is zero at both ends of that, where the output has the
-        sign of the one before.
+        The count is too high by half its range, so its top bit is set for a positive output. It is zero at
+        both full scales, where the output has the sign of the one before. `positive` keeps that sign, unless
+        a lower bit of the count is set: those come one by one through `top`, ahead of `last`.
         """
         top = count.value[-1]
         positive = Signal(reset_less=True, name=name)
@@ -229,6 +230,7 @@ class DigitShifter(Block):
         """The register takes the bits `shifted`, but for those that a new word is loaded into."""
         bits = list(shifted)
         # Two slices share a place. The earlier one's flag may come from a gate, so it gets the last choice.
+        # That also lets a new word win over the later slices' stale flags, which no reset stops.
         for clock, weight, place in reversed(self._loads):
             bit = self._words[part].bits(weight, weight + 1)
             bits[place] = select(self._timer.loading[clock], bit, bits[place])

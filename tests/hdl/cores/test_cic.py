@@ -453,6 +453,9 @@ def test_a_new_rate_restarts_a_serial_fir_filter():
         {"fir": "compensator", "fir_taps": 3, "fir_bits": 4, "fir_form": "serial"},
         {"width": 1, "rate": 4, "out_width": None, "input_spacing": 5},
         {"rate": 4, "combs": "parallel"},
+        # The first word is loaded while the flags from before the reset still load its upper slices.
+        {"order": 2, "rate": 2, "width": 12, "out_width": None, "slice": 1, "input_spacing": 8}
+        | {"architecture": "recursive"},
         {"fpga": "ecp5", "combs": "shared", "slice": None, "rate": 6},
         {"fpga": "ecp5", "combs": "shared", "slice": None, "rate": 4, "channels": 2},
     ],
