@@ -15,6 +15,7 @@ from __future__ import annotations
 import argparse
 import json
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -233,5 +234,12 @@ if __name__ == "__main__":
     real.add_argument("--starts", type=int, default=40)
     real.add_argument("--only", default="", metavar="NAME", help="only recordings with this in their names")
     options = vars(parser.parse_args())
-    tables: list[Any] = [bursts, loss, modem, pull_in, weak, recordings]
-    {table.__name__.replace("_", "-"): table for table in tables}[options.pop("job")](**options)
+    tables: dict[str, Callable[..., None]] = {
+        "bursts": bursts,
+        "loss": loss,
+        "modem": modem,
+        "pull-in": pull_in,
+        "weak": weak,
+        "recordings": recordings,
+    }
+    tables[options.pop("job")](**options)

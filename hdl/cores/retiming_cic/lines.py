@@ -26,7 +26,7 @@ class ReadAheadLine(Block):
         m, word = self.m, Cat(words)
         self.filled: Value
         if in_ram(depth, len(word), fpga):
-            m.submodules.ring = ring = RingAddress(valid, depth)
+            m.submodules.ring = ring = ReadAheadAddress(valid, depth)
             self.oldest = _stored(m, fpga, words, ring.place, ring.next_place, valid, "ram")
             self.filled = _since(m, valid & ring.last, "filled")
             return
@@ -49,7 +49,7 @@ class DoubleLine(Block):
     def __init__(self, valid: Value, words: Sequence[Value], depth: int, fpga: Fpga) -> None:
         super().__init__()
         m = self.m
-        m.submodules.ring = ring = RingAddress(valid, depth)
+        m.submodules.ring = ring = ReadAheadAddress(valid, depth)
         lap = Signal()
         m.d.sync += lap.eq(lap ^ (valid & ring.last))
 
@@ -62,7 +62,7 @@ class DoubleLine(Block):
         self.half_filled = _since(m, lap, "half_filled")
 
 
-class RingAddress(Block):
+class ReadAheadAddress(Block):
     """With each `valid`, `place` moves on to `next_place`. It goes round `length` places, up to the `last`.
 
     It is a shift register, so `next_place` has only one bit that is not a wire.

@@ -8,7 +8,7 @@ from amaranth import Cat, Module, Signal, signed
 from amaranth.sim import Simulator
 
 from despread.hdl.blocks.multiplier import SerialMultiplier
-from despread.hdl.cores.retiming_cic.lines import RingAddress
+from despread.hdl.cores.retiming_cic.lines import ReadAheadAddress
 from despread.hdl.cores.timing.detector import TimingErrorDetector
 from despread.hdl.cores.timing.divider import LevelDivider
 from despread.hdl.cores.timing.fir import SerialHalvingFir
@@ -111,7 +111,7 @@ def test_the_smaller_filter_never_lengthens_the_interval():
 @pytest.mark.parametrize("length", [3, 4, 5, 7, 8, 11, 16, 31, 32, 100])
 def test_a_ring_address_goes_round_its_places(length):
     valid = Signal(name="valid")
-    ring = RingAddress(valid, length)
+    ring = ReadAheadAddress(valid, length)
     place, following, last = trace(
         [ring], [valid], [[1]] * 2 * length, [ring.place, ring.next_place, ring.last]
     )
