@@ -10,12 +10,12 @@ from despread.commands.core_flags import spec_from_words
 
 CEILINGS = {
     "cic --order 3 --rate 64 --width 1": (177, 0),
-    "ddc --order 3 --rate 64 --width 1 --lanes 8": (455, 0),
+    "ddc --order 3 --rate 64 --width 1 --lanes 8": (435, 0),
     "golay --code 80211ad:a128 --width 4": (279, 4),
 }
 SLOW_CEILINGS = {
     "cic --order 4 --rate 64 --width 8 --out-width 16 "
-    "+ cic --order 4 --rate 2 --out-width 16 --fir compensator --fir-taps 15": (845, 2),
+    "+ cic --order 4 --rate 2 --out-width 16 --fir compensator --fir-taps 15": (793, 2),
     "timing --samples-per-symbol 64 --width 8 --complex": (528, 4),
     "cic --order 4 --rate 64 --width 8 --out-width 16 --fir compensator --fir-taps 15 "
     "--programmable --min-rate 32": (928, 4),
