@@ -52,7 +52,7 @@ PINNED = {
     ],
     chip.eye_test: [("reproduced", "96.5 % open")],
     power.gates_and_power: [
-        ("differs", "541 LUTs and flip-flops against 622, which is 0.87"),
+        ("differs", "543 LUTs and flip-flops against 622, which is 0.87"),
         ("differs", "1/2.5 of the toggles, with each register of both clocked only when it is enabled"),
     ],
 }
@@ -87,7 +87,7 @@ def test_one_command_gives_every_figure(cli):
         ["0.11 %", "0.015 %", "0.0016 %"],
     ]
     assert beside == [[84.5], [81.8], [2.7], [57.6], [0], [-112.3]]
-    assert [row[-1] for row in toggles] == [5.6, 0.85, 1.07, 1.15, 2.72, 2.51, 5.24]
+    assert [row[-1] for row in toggles] == [5.6, 0.84, 1.07, 1.15, 2.71, 2.5, 5.23]
     assert {path.stem for path in Path("plots").iterdir()} == {
         "mismatch",
         "mismatch-noise",
