@@ -156,8 +156,8 @@ def test_a_design_file_is_all_explicit(tmp_path):
     assert load_design(path).asked == Cic(order=4, rate=64, width=8).parameters
 
 
-def test_a_chain_of_the_first_release_keeps_its_circuit_and_its_name(tmp_path):
-    plain = Chain(FIRST, Cic(**SECOND, input_spacing=1))
+def test_a_chain_of_the_first_release_keeps_its_choices_and_its_name(tmp_path):
+    plain = Chain(FIRST, Cic(**SECOND, input_spacing=1, slice=14))
     save_design(plain, path := tmp_path / "d.toml")
     lines = path.read_text().splitlines()
     path.write_text("\n".join(line for line in lines if not line.startswith(("fpga", "input_spacing"))))
@@ -191,7 +191,7 @@ def test_the_search_takes_a_smaller_batch_where_it_has_time():
 
 
 def test_receivers_pass_the_spacing_to_their_downconverter():
-    receiver = PskReceiver(input_spacing=32, order=4)
+    receiver = PskReceiver(samples_per_symbol=128, input_spacing=32, order=4)
     timing = Timing(samples_per_symbol=256, width=8, ddc_rate=4, input_spacing=32)
     assert (receiver.stages[0].combs, timing.stages[0].input_spacing) == ("serial", 32)
     assert receiver.refit(input_spacing=1).stages[0].combs == "parallel"
