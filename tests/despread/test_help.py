@@ -168,7 +168,7 @@ PRINTED = {
     "build": "bitstream",
     "run": "all equal to the model",
     "acquire": "1500",
-    "track": "1500",
+    "track": " yes ",
     "demod": "in lock with an MER",
     "range": "distance, m",
     "reproduce": "claims:",
