@@ -152,12 +152,12 @@ def _plain(kind: type[Spec], values: dict[str, Any], sample_rate: _Rate) -> dict
 
 def _values(kind: type[Spec], flags: Sequence[str]) -> dict[str, Any]:
     from despread.commands import option_flags
-    from despread.models.options import options_of
+    from despread.models.options import options_by_name, options_of
 
     parser = Parser(f"despread info {kind.name}")
     option_flags.add(parser, options_of(kind), kind.presets)
     args, unknown = parser.parse_known_args(flags)
-    options = {each.name: each for each in options_of(kind)}
+    options = options_by_name(kind)
     if unknown:
         word = unknown[0].partition("=")[0]
         look = f"see `{parser.prog} --help`" if kind.name in CORES else "change its stages in the design file"
